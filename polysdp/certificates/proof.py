@@ -1,0 +1,132 @@
+"""The data of a proof. It holds no logic; `checker` decides what it proves.
+
+A proof speaks of a *state*: an objective to minimize (a maximization is negated first), numbered
+equalities and inequalities, the integer variables, and a box, which starts unbounded. Steps change
+the state. Variables and constraints never change their numbers; new inequalities are appended.
+Monomials are rows of ascending variable numbers, padded in front with -1.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import NDArray
+
+from polysdp.modelling.model import Rational
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """Append `value - objective >= 0`. What follows then proves no more than `value`."""
+
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Narrow:
+    """Shrink the box to `lower <= x <= upper`, which interval propagation must confirm.
+
+    A lower bound above its upper bound claims that no point is left.
+    """
+
+    lower: NDArray[Any]
+    upper: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Eliminate:
+    """Solve an equality c * x + rest = 0, with no x in rest, and substitute for x everywhere.
+
+    The equality becomes 0 = 0. The variable's box and integrality are forgotten.
+    """
+
+    variable: int
+    equality: int
+
+
+@dataclass(frozen=True, eq=False)
+class Rescale:
+    """Substitute shift + scale * x for each x, exactly; the box follows, rounded outward.
+
+    A scale of 0 needs a box that fixes the variable at its shift. A variable stays an integer
+    only if its scale is 1 or -1 and its shift is an integer.
+    """
+
+    shift: NDArray[Any]
+    scale: NDArray[Any]
+
+
+# Something known to be nonnegative: an inequality, x - lower, or upper - x, by its number.
+Fact: TypeAlias = tuple[Literal["inequality", "lower", "upper"], int]
+
+
+@dataclass(frozen=True)
+class Derive:
+    """Append one inequality for each entry: a sum of positive multiples of products of facts."""
+
+    inequalities: tuple[tuple[tuple[Rational, tuple[Fact, ...]], ...], ...]
+
+
+Step: TypeAlias = Cutoff | Narrow | Eliminate | Rescale | Derive
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """A batch of terms g_k * |L_k' v_k|^2, all of one shape.
+
+    `weights[k]` numbers the inequality g_k, or is -1 for g_k = 1. `bases[k]` holds the monomials
+    of v_k, one a row, and `factors[k]` is L_k, with a row for each monomial.
+    """
+
+    weights: NDArray[Any]
+    bases: NDArray[Any]
+    factors: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Multiples:
+    """The sum over t of coefficients[t] * monomials[t] * (equality number equalities[t])."""
+
+    equalities: NDArray[Any]
+    monomials: NDArray[Any]
+    coefficients: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """(1 + |x[positive]|^2)^power * (objective - level) = squares + multiples + residual.
+
+    It holds modulo each equality that is a multiple of x^2 - 1 or x^2 - x, so those need no
+    multiples. The residual is not stored: the checker computes it, bounds it below over the box,
+    and moves `level` by that much. With `level` infinite the left side is -1, and the identity
+    shows that no point exists.
+    """
+
+    level: float
+    squares: tuple[Squares, ...] = ()
+    multiples: Multiples | None = None
+    power: int = 0
+    positive: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Two cases, x <= point and x >= point, made by shrinking the box.
+
+    For an integer variable they are x <= floor(point) and x >= floor(point) + 1.
+    """
+
+    variable: int
+    point: float
+    below: "Proof"
+    above: "Proof"
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Steps, and then an identity or a split.
+
+    With no conclusion it proves infinity if the box is empty, and otherwise nothing.
+    """
+
+    steps: tuple[Step, ...] = ()
+    conclusion: Identity | Split | None = None

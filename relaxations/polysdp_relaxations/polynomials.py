@@ -1,0 +1,76 @@
+"""Polynomials and problems as floating-point arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from polysdp_relaxations.monomials import degrees, evaluate, stack
+from polysdp_solvers.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayPolynomial:
+    """One row of `monomials` for each coefficient, with no row twice and no zero coefficient."""
+
+    monomials: Integers
+    coefficients: Floats
+
+    @cached_property
+    def degree(self) -> int:
+        """The total degree; 0 for the zero polynomial."""
+        return int(degrees(self.monomials).max(initial=0))
+
+    @cached_property
+    def variables(self) -> Integers:
+        """The variables that occur, in order."""
+        return np.flatnonzero(np.bincount(self.monomials.ravel() + 1)[1:])
+
+    def __call__(self, x: Floats) -> float:
+        return float(evaluate(self.monomials, x) @ self.coefficients)
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialStack:
+    """Many polynomials in one table; term t belongs to polynomial `owners[t]`, in order."""
+
+    monomials: Integers
+    coefficients: Floats
+    owners: Integers
+    count: int
+
+    @classmethod
+    def of(cls, polynomials: Sequence[ArrayPolynomial]) -> "PolynomialStack":
+        """Stack the polynomials."""
+        lengths = [len(polynomial.coefficients) for polynomial in polynomials]
+        return cls(
+            stack([polynomial.monomials for polynomial in polynomials]),
+            np.concatenate([np.zeros(0), *(polynomial.coefficients for polynomial in polynomials)]),
+            np.repeat(np.arange(len(polynomials)), lengths),
+            len(polynomials),
+        )
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.bincount(self.owners, evaluate(self.monomials, x) * self.coefficients, self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayProblem:
+    """Minimize `objective` with equalities = 0, inequalities >= 0 and `integers` integral."""
+
+    variable_count: int
+    objective: ArrayPolynomial
+    equalities: tuple[ArrayPolynomial, ...] = ()
+    inequalities: tuple[ArrayPolynomial, ...] = ()
+    integers: tuple[int, ...] = ()
+
+    @cached_property
+    def equality_stack(self) -> PolynomialStack:
+        """The equalities in one table."""
+        return PolynomialStack.of(self.equalities)
+
+    @cached_property
+    def inequality_stack(self) -> PolynomialStack:
+        """The inequalities in one table."""
+        return PolynomialStack.of(self.inequalities)

@@ -1,0 +1,4 @@
+"""Engines for semidefinite programs, behind one operator interface.
+
+Nothing here knows of polynomials.
+"""
