@@ -1,0 +1,80 @@
+"""Running a first-order method, written as a stream of iterates, until it has to end."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.control import Progress, Settings, Solution, StopReason
+from polysdp_solvers.program import Program, Residuals, residuals
+
+# Iterates of an infeasible or unbounded program grow without end. Stop well before overflow.
+_DIVERGED = 1e60
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A triple with X and S in their cones. Its arrays are never written to again."""
+
+    phase: str
+    X: Floats
+    y: Floats
+    S: Floats
+    residuals: Residuals
+
+
+def measured(program: Program, phase: str, X: Floats, y: Floats, S: Floats) -> Iterate:
+    """The triple with its residuals."""
+    return Iterate(phase, X, y, S, residuals(program, X, y, S))
+
+
+def origin(program: Program) -> Iterate:
+    """The zero triple, which stands in until a method has made its first step."""
+    zero = np.zeros(program.cone.length)
+    return measured(program, "start", zero, np.zeros_like(program.right_side, float), zero)
+
+
+def run(
+    engine: str, program: Program, settings: Settings, iterates: Iterable[Iterate], patience: int
+) -> Solution:
+    """Draw iterates until one meets the tolerance, a limit is hit or progress ends.
+
+    A run has stalled when its residual has not halved for `patience` steps, nor for as many steps
+    as came before. It then returns its best iterate, and otherwise its last.
+    """
+    last = best = origin(program)
+    reason = StopReason.STALLED
+    milestone, milestone_step = math.inf, 0
+    try:
+        for step, iterate in enumerate(iterates):
+            residual = iterate.residuals.worst
+            values = float(program.cost @ iterate.X), float(program.right_side @ iterate.y)
+            if not (math.isfinite(residual) and max(map(abs, values)) < _DIVERGED):
+                break
+            last = iterate
+            if step == 0 or residual <= best.residuals.worst:
+                best = iterate
+            requested = settings.stop_requested(Progress(last.phase, *values, residual))
+            if residual <= settings.tol and _remeasured(program, last)[1].worst <= settings.tol:
+                reason = StopReason.CONVERGED
+                break
+            if requested is not None:
+                reason = requested
+                break
+            if residual < milestone / 2:
+                milestone, milestone_step = residual, step
+            elif step - milestone_step > max(patience, milestone_step):
+                break
+    except KeyboardInterrupt:
+        reason = StopReason.INTERRUPTED
+    final = best if reason is StopReason.STALLED else last
+    y, final_residuals = _remeasured(program, final)
+    return Solution(final.X, y, final.S, final_residuals, reason, (engine,))
+
+
+def _remeasured(program: Program, iterate: Iterate) -> tuple[Floats, Residuals]:
+    # Rounding lets y drift out of the range of A, where an implicit A* does not ignore it.
+    y = program.solve_normal(program.apply(program.adjoint(iterate.y)))
+    return y, residuals(program, iterate.X, y, iterate.S)

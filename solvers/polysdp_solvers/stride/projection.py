@@ -1,0 +1,123 @@
+"""Projecting Z onto the feasible set, through the dual problem (Algorithms 4 and 5).
+
+The dual minimizes phi(xi) = |P(A*(xi) + Z)|^2 / 2 - b'xi, with P the projection onto the cone.
+Its gradient is A(X) - b at X = P(A*(xi) + Z), and W = X - A*(xi) - Z is the cone's multiplier.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.program import Program
+
+_ACCELERATED_STEPS = 10
+_MEMORY = 20
+_MEMORY_BYTES = 4e8
+_ARMIJO = 1e-4
+_BACKTRACKS = 12
+_LONGEST_DIRECTION = 1e10
+
+
+@dataclass(frozen=True, eq=False)
+class DualPoint:
+    """phi and all that comes with it at xi. `natural` is (A A*)^-1 times the gradient."""
+
+    xi: Floats
+    X: Floats
+    W: Floats
+    value: float
+    gradient: Floats
+    natural: Floats
+
+    @property
+    def distance(self) -> float:
+        """How far X lies from the affine set."""
+        return float(np.sqrt(abs(self.gradient @ self.natural)))
+
+
+def projections(program: Program, Z: Floats, xi: Floats) -> Iterator[DualPoint]:
+    """Ever better projections of Z, from the guess xi, until rounding error stops them."""
+    for point in _accelerated_gradient(program, Z, xi):
+        yield point
+    yield from _limited_memory_bfgs(program, Z, point)
+
+
+def _evaluate(program: Program, Z: Floats, xi: Floats) -> DualPoint:
+    shifted = program.adjoint(xi) + Z
+    X = program.cone.project(shifted)
+    gradient = program.apply(X) - program.right_side
+    value = float(X @ X / 2 - program.right_side @ xi)
+    return DualPoint(xi, X, X - shifted, value, gradient, program.solve_normal(gradient))
+
+
+def _accelerated_gradient(program: Program, Z: Floats, xi: Floats) -> Iterator[DualPoint]:
+    """sGS-APG. The best xi is affine in W, so extrapolating xi is extrapolating W."""
+    previous, t = xi, 1.0
+    for _ in range(_ACCELERATED_STEPS):
+        point = _evaluate(program, Z, xi)
+        yield point
+        swept = xi - point.natural
+        t, t_before = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
+        xi, previous = swept + (t_before - 1) / t * (swept - previous), swept
+
+
+def _limited_memory_bfgs(program: Program, Z: Floats, point: DualPoint) -> Iterator[DualPoint]:
+    """Modified L-BFGS in the metric of A A*, where the gradient's Lipschitz constant is one."""
+    memory = int(np.clip(_MEMORY_BYTES / (24 * len(point.xi) + 1), 3, _MEMORY))
+    pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=memory)
+    scale, size = 1.0, float(np.linalg.norm(Z)) or 1.0
+    while point.distance > 0:
+        # The multiple of the gradient keeps the direction downhill, and fades at the solution.
+        damping = min(point.distance / size, 1e-3)
+        direction = -_two_loops(program, pairs, scale, point.gradient) - damping * point.natural
+        slope = float(direction @ point.gradient)
+        trusted = 0 < -slope < _LONGEST_DIRECTION * point.distance**2
+        following = _line_search(program, Z, point, direction) if trusted else None
+        if following is None:
+            if not pairs:
+                return
+            pairs.clear()
+            scale = 1.0
+            continue
+        move, change = following.xi - point.xi, following.gradient - point.gradient
+        curvature = float(move @ change)
+        squared_change = float(change @ (following.natural - point.natural))
+        if curvature > 0 and squared_change > 0:
+            pairs.append((move, change, curvature))
+            scale = curvature / squared_change
+        point = following
+        yield point
+
+
+def _two_loops(
+    program: Program, pairs: deque[tuple[Floats, Floats, float]], scale: float, gradient: Floats
+) -> Floats:
+    vector, weights = gradient.copy(), []
+    for move, change, curvature in reversed(pairs):
+        weights.append(move @ vector / curvature)
+        vector -= weights[-1] * change
+    vector = scale * program.solve_normal(vector)
+    for (move, change, curvature), weight in zip(pairs, reversed(weights), strict=True):
+        vector += (weight - change @ vector / curvature) * move
+    return vector
+
+
+def _line_search(
+    program: Program, Z: Floats, point: DualPoint, direction: Floats
+) -> DualPoint | None:
+    slope, length = float(direction @ point.gradient), 1.0
+    noise = 1e-12 * (abs(point.value) + float(point.X @ point.X))
+    for _ in range(_BACKTRACKS):
+        trial = _evaluate(program, Z, point.xi + length * direction)
+        end_slope = float(direction @ trial.gradient)
+        change = trial.value - point.value
+        if abs(change) <= noise:
+            # Near the solution values differ by rounding only, while slopes are still accurate.
+            change = length * (slope + end_slope) / 2
+        if change <= _ARMIJO * length * slope:
+            return trial
+        length *= float(np.clip(slope / (slope - max(end_slope, -slope)), 0.1, 0.5))
+    return None
