@@ -1,0 +1,81 @@
+"""Keeping the best of a library's iterates, judged by our own residuals."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polysdp_solvers.control import Progress, Settings, Solution, StopReason
+from polysdp_solvers.interior.forms import Inequality, Point, Triple
+from polysdp_solvers.program import Program, Residuals, residuals
+from polysdp_solvers.rays import (
+    RAY_TOLERANCE,
+    dual_infeasibility_error,
+    primal_infeasibility_error,
+)
+
+NAME = "interior-point"
+
+
+@dataclass(eq=False)
+class Record:
+    """The best triple so far. `reason` is set once the run has to end."""
+
+    program: Program
+    settings: Settings
+    best: Triple | None = None
+    quality: Residuals = Residuals(math.inf, math.inf, math.inf)  # noqa: RUF009
+    reason: StopReason | None = None
+
+    def offer(self, form: Inequality, point: Point) -> Progress:
+        """Keep an iterate if it is the best yet."""
+        if not _finite(point):
+            return Progress(NAME)
+        X, y, _ = triple = form.recover(point, False)
+        quality = residuals(self.program, *triple)
+        if quality.worst < self.quality.worst:
+            self.best, self.quality = triple, quality
+            if quality.worst <= self.settings.tol:
+                self.reason = StopReason.CONVERGED
+        values = float(self.program.cost @ X), float(self.program.right_side @ y)
+        return Progress(NAME, *values, quality.worst)
+
+    def offer_ray(self, form: Inequality, point: Point) -> None:
+        """End the run if the iterate, read as a direction, proves one side infeasible."""
+        if _finite(point):
+            self.judge_ray(form.recover(point, True))
+
+    def judge_ray(self, triple: Triple) -> None:
+        """End the run if (y, S) or X is a ray."""
+        program, (X, y, S) = self.program, triple
+        if primal_infeasibility_error(program, y, S) <= RAY_TOLERANCE:
+            gain = program.right_side @ y
+            self.end_with((np.zeros_like(X), y / gain, S / gain), StopReason.PRIMAL_INFEASIBLE)
+        elif dual_infeasibility_error(program, X) <= RAY_TOLERANCE:
+            ray = X / -(program.cost @ X)
+            self.end_with((ray, np.zeros_like(y), np.zeros_like(S)), StopReason.DUAL_INFEASIBLE)
+
+    def end_with(self, triple: Triple, reason: StopReason) -> None:
+        """End the run with a triple that is not an approximate solution."""
+        self.best, self.quality, self.reason = triple, residuals(self.program, *triple), reason
+
+    def report(self, progress: Progress) -> None:
+        """Tell the observer of a step, and note a request to stop."""
+        requested = self.settings.stop_requested(progress)
+        self.reason = self.reason or requested
+
+    def origin(self) -> Triple:
+        """The zero triple."""
+        length = self.program.cone.length
+        return np.zeros(length), np.zeros(len(self.program.right_side)), np.zeros(length)
+
+    def solution(self) -> Solution:
+        """What the run found."""
+        triple = self.best or self.origin()
+        quality = self.quality if self.best else residuals(self.program, *triple)
+        return Solution(*triple, quality, self.reason or StopReason.STALLED, (NAME,))
+
+
+def _finite(point: Point) -> bool:
+    # Also false for NaN. Squares of larger numbers would overflow in a norm.
+    return all(abs(part).max(initial=0) < 1e100 for part in (point.x, point.slack, point.dual))

@@ -1,0 +1,71 @@
+"""Choosing a library and a form, and trying the other library when the first stalls."""
+
+import numpy as np
+
+from polysdp_solvers.control import Proposer, Settings, Solution, StopReason
+from polysdp_solvers.explicit import ExplicitProgram
+from polysdp_solvers.indexed import IndexedProgram
+from polysdp_solvers.interior.forms import inequality
+from polysdp_solvers.interior.plans import Plan, plans
+from polysdp_solvers.interior.record import Record
+from polysdp_solvers.memory import memory_limit, require_memory
+
+# A second attempt may cost this many times the first.
+_RETRY_FACTOR = 5
+# A program from a file is solved once, so a few more seconds are well spent. A relaxation may be
+# one of thousands.
+_RETRY_SECONDS = 10.0
+
+
+def solve(
+    program: IndexedProgram | ExplicitProgram, settings: Settings, propose: Proposer | None = None
+) -> Solution:
+    """A homogeneous primal-dual interior-point method. It has no use for proposals."""
+    first, *others = plans(program)
+    require_memory(first.memory, "The interior-point method", 'Use solver="auto" or "stride".')
+    allowance = _RETRY_FACTOR * first.seconds
+    if isinstance(program, ExplicitProgram):
+        allowance += _RETRY_SECONDS
+    record = Record(program, settings)
+    try:
+        _check_consistency(program, record)
+        if record.reason is None:
+            attempt(program, first, record)
+        for plan in others:
+            if record.reason is None and plan.seconds < allowance and plan.memory < memory_limit():
+                attempt(program, plan, record)
+    except KeyboardInterrupt:
+        record.reason = StopReason.INTERRUPTED
+    return record.solution()
+
+
+def attempt(program: IndexedProgram | ExplicitProgram, plan: Plan, record: Record) -> None:
+    """Run one library on one form."""
+    form = inequality(program, plan.listed, independent=plan.library == "qics")
+    if plan.library == "clarabel":
+        from polysdp_solvers.interior import with_clarabel
+
+        with_clarabel.run(form, record)
+    elif len(form.cost):
+        from polysdp_solvers.interior import with_qics
+
+        with_qics.run(form, record)
+
+
+def _check_consistency(program: IndexedProgram | ExplicitProgram, record: Record) -> None:
+    """End the run if the linear constraints alone contradict each other."""
+    if isinstance(program, IndexedProgram):
+        misfit = program.equations @ program.unknowns(program.right_side)
+        misfit[0] -= 1
+        if np.linalg.norm(misfit) > 1e-4:
+            # No y stands for such a ray. Its multipliers are `program.solve_equations(e_0)`.
+            record.end_with(record.origin(), StopReason.PRIMAL_INFEASIBLE)
+        return
+    b = program.right_side
+    misfit = b - program.apply(program.adjoint(program.solve_normal(b)))
+    if np.linalg.norm(misfit) > 1e-9 * np.linalg.norm(b):
+        # The solver's ridge magnifies the part of its input that lies outside the range of A.
+        empty = ~np.asarray(abs(program.constraints).sum(axis=1), dtype=bool)
+        y = b * empty if b[empty].any() else program.solve_normal(misfit)
+        X, _, S = record.origin()
+        record.judge_ray((X, y, S))
