@@ -74,12 +74,14 @@ class Squares:
     """A batch of terms g_k * |L_k' v_k|^2, all of one shape.
 
     `weights[k]` numbers the inequality g_k, or is -1 for g_k = 1. `bases[k]` holds the monomials
-    of v_k, one a row, and `factors[k]` is L_k, with a row for each monomial.
+    of v_k, one a row, and `factors[k]` is L_k, with a row for each monomial. An exact
+    proof holds fractions in `factors`, and multiplies square j of term k by `scales[k, j]` >= 0.
     """
 
     weights: NDArray[Any]
     bases: NDArray[Any]
     factors: NDArray[Any]
+    scales: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,3 +132,13 @@ class Proof:
 
     steps: tuple[Step, ...] = ()
     conclusion: Identity | Split | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A witness of unboundedness: x_i(t) is the sum over k of coefficients[i][k] * t^k.
+
+    It is feasible for every large integer t, and the objective falls without limit along it.
+    """
+
+    coefficients: tuple[tuple[Rational, ...], ...]

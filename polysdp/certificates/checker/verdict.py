@@ -1,0 +1,134 @@
+"""The bound that a whole proof establishes."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from polysdp.certificates.checker.algebra import Array, Flaw, float_below, fraction, require
+from polysdp.certificates.checker.minimum import charged, falling, minimum, ranges
+from polysdp.certificates.checker.residual import Residual, residual
+from polysdp.certificates.checker.state import State, cases, replay
+from polysdp.certificates.proof import Identity, Proof, Split
+from polysdp.modelling.model import Model
+
+Rigor: TypeAlias = Literal["exact", "rigorous", "numerical"]
+RIGORS: tuple[Rigor, ...] = ("numerical", "rigorous", "exact")
+
+# An identity with no more Gram entries than this gets a second chance in rational arithmetic.
+_FEW_ENTRIES = 400
+_ROUNDING_LEVEL = 1e-12
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A lower bound on the minimized objective, how sure it is, and why it is no better."""
+
+    bound: float
+    rigor: Rigor
+    reason: str = ""
+
+
+def check(
+    start: Model | State, proof: Proof, *, allow_numerical: bool = True, exact: bool = False
+) -> Verdict:
+    """The lower bound that a proof establishes; for a maximization, on the negated objective.
+
+    It is infinity if no point exists, and minus infinity, with a reason, if the proof is malformed
+    or useless. With `exact`, no step may round. `start` may be a state from `replay`.
+    """
+    bound, rigor, reason = math.inf, RIGORS[-1] if exact else RIGORS[1], ""
+    try:
+        with np.errstate(all="ignore"):
+            pending = [(replay(start), proof)]
+            while pending:
+                state, node = pending.pop()
+                state = replay(state, node.steps)
+                require(not (exact and state.rounded), "a box is narrowed in floating point")
+                if state.empty:
+                    bound = min(bound, state.ceiling)
+                elif isinstance(split := node.conclusion, Split):
+                    pending += zip(cases(state, split), (split.below, split.above), strict=True)
+                elif isinstance(node.conclusion, Identity):
+                    value, doubt = _leaf(state, node.conclusion, allow_numerical, exact)
+                    bound = min(bound, state.ceiling, float_below(value))
+                    rigor, reason = ("numerical", doubt) if doubt else (rigor, reason)
+                else:
+                    raise Flaw("a case has no conclusion")
+    except Flaw as flaw:
+        return Verdict(-math.inf, "rigorous", str(flaw))
+    except (ArithmeticError, AttributeError, LookupError, MemoryError, TypeError, ValueError) as e:
+        return Verdict(-math.inf, "rigorous", f"the proof is malformed ({type(e).__name__}: {e})")
+    return Verdict(bound, rigor, reason)
+
+
+def _leaf(
+    state: State, identity: Identity, allow_numerical: bool, exact: bool
+) -> tuple[Fraction | float, str]:
+    """What one identity proves, and a doubt if that is only numerical."""
+    tables = [batch.factors for batch in identity.squares]
+    tables += [identity.multiples.coefficients] if identity.multiples else []
+    exact = exact or any(np.asarray(table).dtype == object for table in tables)
+    left = residual(state, identity, exact)
+    least, doubt = _least(left, *state.box, exact), ""
+    if least == -math.inf and not exact:
+        entries = sum(len(b.factors) * np.shape(b.factors)[1] ** 2 for b in identity.squares)
+        if max(entries, len(left.rows)) <= _FEW_ENTRIES:
+            least = _least(residual(state, identity, True), *state.box, True)
+    if least == -math.inf and allow_numerical and not exact and identity.level < math.inf:
+        least = _least_nearby(state, identity, left)
+        doubt = "a residual at rounding level is left, in variables that have no bounds"
+    require(least > -math.inf, "the residual is not bounded below on the box")
+    if identity.level == math.inf:
+        require(least > -1, "the residual is too large to show that no point exists")
+        return math.inf, ""
+    # The multiplier is at least 1, so dividing by it shrinks a loss, but also a gain.
+    bound = Fraction(identity.level) + Fraction(min(least, 0) if identity.power else least)
+    if not doubt:
+        for lattice in (state.lattice, (state.root or state).lattice):
+            if lattice:
+                offset, step = map(fraction, lattice)
+                bound = offset + step * math.ceil((bound - offset) / step)
+    return bound, doubt
+
+
+def _least(left: Residual, lower: Array, upper: Array, exact: bool) -> Fraction | float:
+    """Charge the unbounded terms to squares, and try that too with those that can exceed 1."""
+    within = ranges(left.rows, lower, upper, exact)
+    negative = falling(left.values, left.radii, within)
+    least = minimum(left, within, negative & within.endless)
+    if (large := negative & ~within.endless & (within.most > 2)).any():
+        least = max(least, minimum(left, within, large | (negative & within.endless)))
+    return least
+
+
+def _least_nearby(state: State, identity: Identity, left: Residual) -> Fraction | float:
+    """The residual's minimum near where the squares are least, if it is rounding noise.
+
+    Adding 1e-16 x^4 gives (y - x^2)^2 - x a minimum, so a small residual alone means nothing. But
+    that minimum is far away, where the residual is no longer small, and the squares point to it.
+    """
+    lower, upper = state.box
+    within = ranges(left.rows, lower, upper, False)
+    loose = falling(left.values, left.radii, within) & within.endless
+    loose = falling(*charged(left, within, loose), within) & within.endless
+    objective = state.objective
+    size = abs(objective.floats[(objective.rows >= 0).any(axis=1)]).max(initial=0)
+    if (abs(left.values) > _ROUNDING_LEVEL * np.minimum(left.masses, 10 * size))[loose].any():
+        return -math.inf
+    radius = np.ones(len(lower) + 1)
+    for batch in identity.squares:
+        for basis, factor in zip(np.asarray(batch.bases), np.asarray(batch.factors), strict=True):
+            degrees, norms = (basis >= 0).sum(axis=1), np.linalg.norm(factor, axis=1)
+            free = (degrees > 0) & (norms > 0)
+            if free.any() and (degrees == 0).any():
+                unit_rows, constant = factor[free] / norms[free, None], factor[degrees == 0].sum(0)
+                lifted = np.linalg.lstsq(unit_rows.T, constant, rcond=1e-7)[0] / norms[free]
+                np.maximum.at(radius, basis[free], (abs(lifted) ** (1 / degrees[free]))[:, None])
+    reach = 1.5 * np.maximum(radius[:-1], np.maximum(lower, -upper))
+    near = np.where(np.isinf(lower), -reach, lower), np.where(np.isinf(upper), reach, upper)
+    least = _least(left, *near, False)
+    noise = ((abs(left.values) + left.radii) * ranges(left.rows, *near, False).most)[loose].sum()
+    return least if noise <= 1e6 * _ROUNDING_LEVEL * size else -math.inf

@@ -1,0 +1,63 @@
+"""Checks of the points and curves that come with a proof. Each returns a flaw, or ""."""
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import fmpq_poly
+
+from polysdp.certificates.checker.algebra import Array, Polynomial, rational
+from polysdp.certificates.checker.state import replay
+from polysdp.certificates.proof import Curve
+from polysdp.modelling.model import Model
+
+FEASIBILITY_TOLERANCE = 1e-8
+
+
+def curve_flaw(model: Model, curve: Curve) -> str:
+    """Why the curve does not show, in exact arithmetic, that the objective has no bound."""
+    state = replay(model)
+    try:
+        x = [fmpq_poly(list(map(rational, row))) for row in curve.coefficients]
+    except (ArithmeticError, AttributeError, TypeError, ValueError):
+        return "the curve's coefficients are not rational numbers"
+    if len(x) != len(model.names):
+        return "the curve does not have one entry for each variable"
+
+    def along(polynomial: Polynomial) -> Any:
+        total = fmpq_poly([])
+        for row, value in zip(polynomial.rows.tolist(), polynomial.values, strict=True):
+            total += math.prod((x[i] for i in row if i >= 0), start=fmpq_poly([value]))
+        return total
+
+    for i in model.integers:
+        if x[i].denom() != 1:
+            return f"the curve does not keep {model.names[i]} an integer"
+    for number, equality in enumerate(state.equalities, 1):
+        if along(equality) != 0:
+            return f"the curve violates equality {number}"
+    for number, inequality in enumerate(state.inequalities, 1):
+        if along(inequality).leading_coefficient() < 0:
+            return f"the curve violates inequality {number}"
+    objective = along(state.objective)
+    falls = objective.degree() > 0 and objective.leading_coefficient() < 0
+    return "" if falls else "the objective stays bounded along the curve"
+
+
+def point_flaw(model: Model, point: Array) -> str:
+    """Why the point is not feasible, to a tolerance relative to each constraint's size there."""
+    if np.shape(point) != (len(model.names),) or not np.isfinite(point).all():
+        return "the point does not have a finite entry for each variable"
+    for i in model.integers:
+        if abs(point[i] - round(point[i])) > FEASIBILITY_TOLERANCE:
+            return f"the point's {model.names[i]} is not an integer"
+    x = np.append(point, 1.0)
+    for kind, tables in (("equality", model.equalities), ("inequality", model.inequalities)):
+        for number, table in enumerate(tables, 1):
+            with np.errstate(all="ignore"):
+                value = table.coefficients @ x[table.monomials].prod(axis=1)
+                size = abs(table.coefficients) @ np.maximum(abs(x), 1)[table.monomials].prod(axis=1)
+            miss = abs(value) if kind == "equality" else -value
+            if not miss <= FEASIBILITY_TOLERANCE * size < math.inf:
+                return f"the point violates {kind} {number} by {miss:.3g}"
+    return ""
