@@ -1,0 +1,118 @@
+"""Shrinking the box by interval propagation."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from polysdp.certificates.proof import Cutoff, Narrow
+from polysdp.modelling.algebra import subtract
+from polysdp.modelling.model import ExactPolynomial, Model
+from polysdp.presolve.rows import Row, bounds_from, rows_of
+from polysdp.presolve.shapes import LONG, binary, side
+from polysdp.presolve.subproblem import Subproblem
+
+# Well under the checker's number of rounds.
+_ROUNDS = 12
+_LEAST_GAIN = 0.01
+# Bounds outside this range of sizes are of no use, and rounding treats them differently.
+_TINY, _HUGE = 1e-30, 1e30
+
+
+def narrow(sub: Subproblem, cutoff: float | None = None) -> Subproblem:
+    """Shrink the box by the constraints, and by objective <= `cutoff` where that helps."""
+    sub = _propagate(sub)
+    objective = sub.model.objective
+    if cutoff is None or not math.isfinite(cutoff) or sub.empty:
+        return sub
+    # A long objective says little, unless it is separable and gives the first bounds.
+    if (length := len(objective.coefficients)) > LONG // 20:
+        rows, bounded = objective.monomials, np.isfinite(sub.upper - sub.lower)[sub.occurring].all()
+        if bounded or length > LONG or ((rows >= 0) & (rows != rows[:, -1:])).any():
+            return sub
+    row = ExactPolynomial.of(subtract({(): Fraction(cutoff)}, objective.terms()))
+    model = replace(sub.model, inequalities=(*sub.model.inequalities, row))
+    cut = replace(sub, model=model, steps=(*sub.steps, Cutoff(cutoff)))
+    narrowed = _propagate(cut)
+    return sub if narrowed is cut else narrowed
+
+
+def _propagate(sub: Subproblem) -> Subproblem:
+    if sub.empty:
+        return sub
+    lower, upper = sub.lower.tolist(), sub.upper.tolist()
+    rows, two_valued = _sort_constraints(sub.model, lower, upper)
+    whole = set(sub.model.integers)
+    changed = set(range(len(lower)))
+    for count in range(_ROUNDS + 1):
+        _snap(changed & whole, two_valued, lower, upper)
+        if any(lower[variable] > upper[variable] for variable in changed):
+            lower, upper = [math.inf] * len(lower), [-math.inf] * len(lower)
+            break
+        if count == _ROUNDS or not changed:
+            break
+        # Every row sees the box of the round before, as in the checker.
+        found = [
+            bound
+            for row, variables in rows
+            if not count or not changed.isdisjoint(variables)
+            for bound in bounds_from(row, lower, upper)
+        ]
+        changed = {bound[0] for bound in found if _tighten(*bound, lower, upper, whole)}
+    if lower == sub.lower.tolist() and upper == sub.upper.tolist():
+        return sub
+    step = Narrow(np.array(lower), np.array(upper))
+    return replace(sub, lower=step.lower, upper=step.upper, steps=(*sub.steps, step))
+
+
+def _sort_constraints(
+    model: Model, lower: list[float], upper: list[float]
+) -> tuple[list[tuple[Row, set[int]]], dict[int, float]]:
+    """Apply the bounds on single variables; return the other rows and the two-valued variables."""
+    rows, two_valued = list[Row](), {}
+    for polynomials, signs in ((model.equalities, (1, -1)), (model.inequalities, (1,))):
+        for polynomial in polynomials:
+            if len(signs) == 2 and (pair := binary(polynomial)):
+                two_valued[pair[0]] = pair[1]
+            elif bound := side(polynomial):
+                variable, rising, low, high = bound
+                if rising or len(signs) == 2:
+                    lower[variable] = max(lower[variable], low)
+                if not rising or len(signs) == 2:
+                    upper[variable] = min(upper[variable], high)
+            elif len(polynomial.coefficients) <= LONG:
+                rows += [row for sign in signs for row in rows_of(polynomial, sign)]
+    return [(row, {v for term in row for v, _ in term.factors}) for row in rows], two_valued
+
+
+def _snap(
+    integers: set[int], two_valued: dict[int, float], lower: list[float], upper: list[float]
+) -> None:
+    for variable in integers:
+        lower[variable] = float(np.ceil(lower[variable]))
+        upper[variable] = float(np.floor(upper[variable]))
+    for variable, least in two_valued.items():
+        low, high = lower[variable], upper[variable]
+        lower[variable] = least if low <= least else max(low, 1.0)
+        upper[variable] = 1.0 if high >= 1 else min(high, least)
+
+
+def _tighten(
+    variable: int, low: float, high: float, lower: list[float], upper: list[float], whole: set[int]
+) -> bool:
+    """Take the bounds that gain enough to be worth another round."""
+    old = lower[variable], upper[variable]
+    if max(low, old[0]) > min(high, old[1]):
+        lower[variable], upper[variable] = math.inf, -math.inf
+        return True
+    low = low if abs(low) > _TINY or not low else -_TINY
+    high = high if abs(high) > _TINY or not high else _TINY
+    width = 0.0 if variable in whole else old[1] - old[0]
+    if abs(low) < _HUGE and low - old[0] > _LEAST_GAIN * (width if width < math.inf else abs(low)):
+        lower[variable] = low
+    if abs(high) < _HUGE and old[1] - high > _LEAST_GAIN * (
+        width if width < math.inf else abs(high)
+    ):
+        upper[variable] = high
+    return old != (lower[variable], upper[variable])
