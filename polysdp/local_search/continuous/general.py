@@ -1,0 +1,99 @@
+"""Multistart for any continuous problem, with the local solver that suits its size."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from polysdp.local_search.continuous.libraries import descend_in_box, solve_locally
+from polysdp.local_search.continuous.newton import BatchedNewton
+from polysdp.local_search.landscape import Landscape
+from polysdp.local_search.starts import random_starts, typical_sizes
+from polysdp_solvers.arrays import Floats
+
+# Below this relative residual, the polish can be trusted to reach feasibility.
+NEARLY_FEASIBLE = 1e-5
+_BATCH = 48
+# A batched step on one start may cost this many nanoseconds before a sparse solver is faster.
+_BATCHED_COST = 600_000
+_SCREENING_ITERATIONS, _FULL_ITERATIONS = 100, 400
+
+
+def standings(landscape: Landscape, points: Floats) -> tuple[Floats, Floats]:
+    """Each point's value, and its relative violation, which is 0 if it is nearly feasible."""
+    values, sizes = landscape.program.values_and_sizes(points)
+    table = landscape.coupling.polynomials
+    floors = 0.1 * np.bincount(table.owners, abs(table.coefficients), table.count) + 1e-300
+    relative = abs(landscape.shortfalls(values[:, 1:])) / (sizes[:, 1:] + floors)
+    violations = np.fmin(relative.max(axis=1, initial=0), np.inf)
+    # Counting rounding error against a point keeps far-off noise from the top of the list.
+    costs = np.fmin(values[:, 0] + 1e-15 * sizes[:, 0], np.inf)
+    return costs, np.where(violations < NEARLY_FEASIBLE, 0, violations)
+
+
+def best_first(landscape: Landscape, points: Floats) -> Floats:
+    """The nearly feasible points by value, then the others by violation."""
+    return points[np.lexsort(standings(landscape, points))]
+
+
+class GeneralSearch:
+    """Treats every variable as continuous within its bounds. `batch` is a fair number of starts."""
+
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape, self._explored = landscape, False
+        problem, table = landscape.problem, landscape.coupling.polynomials
+        count = problem.variable_count
+        terms = len(problem.objective.coefficients) + len(table.coefficients)
+        width = max(problem.objective.degree, table.monomials.shape[1])
+        cost = terms * width * (20 + width**2) + count**2 * (120 + table.count) + 150 * table.count
+        self.batched = cost <= _BATCHED_COST
+        self.batch = int(np.clip(2 * _BATCHED_COST // (cost + 1), 8, _BATCH))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The typical size of each variable."""
+        return typical_sizes(self._landscape)
+
+    @cached_property
+    def _newton(self) -> BatchedNewton:
+        return BatchedNewton(self._landscape, self.sizes)
+
+    def explore(self, effort: float) -> Floats:
+        """Descend from random starts."""
+        landscape = self._landscape
+        count = self.batch if self.batched or not landscape.coupling.count else 4
+        starts = random_starts(landscape, math.ceil(effort * count), self.sizes)
+        points = self.refine(starts)
+        # A second opinion costs an import and is slower, so it waits until it is called for.
+        if self.batched and landscape.coupling.count:
+            found = standings(landscape, points[:1])[1][0] == 0
+            if self._explored or not found:
+                bounds = landscape.lower, landscape.upper
+                again = [points[0], *starts[: math.ceil(effort)]]
+                more = [solve_locally(landscape, x, *bounds, _SCREENING_ITERATIONS) for x in again]
+                points = best_first(landscape, np.vstack([points, *more]))
+        self._explored = True
+        return points
+
+    def refine(self, starts: Floats) -> Floats:
+        """Descend from the given starts."""
+        landscape = self._landscape
+        return best_first(landscape, self.descend(starts, landscape.lower, landscape.upper))
+
+    def descend(self, starts: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Where each start leads. The bounds may differ from row to row."""
+        landscape = self._landscape
+        lower, upper = np.broadcast_to(lower, starts.shape), np.broadcast_to(upper, starts.shape)
+        if self.batched:
+            parts = [slice(first, first + 256) for first in range(0, len(starts), 256)]
+            return np.vstack([self._newton(starts[at], lower[at], upper[at]) for at in parts])
+        rows = zip(np.clip(starts, lower, upper), lower, upper, strict=True)
+        if landscape.coupling.count:
+            return np.array([solve_locally(landscape, *row, _FULL_ITERATIONS) for row in rows])
+        # A bad start can need as many steps as there are variables, so only the best is finished.
+        points = np.array([descend_in_box(landscape, *row, _SCREENING_ITERATIONS) for row in rows])
+        best = standings(landscape, points)[0].argmin()
+        box = lower[best], upper[best]
+        finished = solve_locally(landscape, points[best], *box, _FULL_ITERATIONS)
+        points[best] = best_first(landscape, np.array([finished, points[best]]))[0]
+        return points

@@ -1,0 +1,114 @@
+"""What every search method works with: the problem, its derivatives, chance and the clock."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from polysdp.local_search.derivatives import Derivatives
+from polysdp.local_search.objective import Objective, prepare_objective
+from polysdp_relaxations.polynomials import ArrayProblem, PolynomialStack
+from polysdp_relaxations.structure import Structure, find_structure
+from polysdp_solvers.arrays import Floats, Mask
+
+
+class Method(Protocol):
+    """A way to search. It returns nearly optimal, nearly feasible points in rows, best first."""
+
+    def explore(self, effort: float) -> Floats:
+        """Search from starts of the method's own choice."""
+
+    def refine(self, starts: Floats) -> Floats:
+        """Search from these starts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A problem prepared for search. `deadline` is on `time.monotonic`'s clock."""
+
+    problem: ArrayProblem
+    rng: np.random.Generator
+    deadline: float
+
+    def remaining(self) -> float:
+        """Seconds until the deadline."""
+        return self.deadline - time.monotonic()
+
+    def expired(self) -> bool:
+        """Whether the deadline has passed."""
+        return self.remaining() < 0
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The simple constraints."""
+        return find_structure(self.problem)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The objective in its fastest form."""
+        return prepare_objective(self.problem.objective, self.problem.variable_count)
+
+    @cached_property
+    def constraints(self) -> Derivatives:
+        """Every constraint as written, equalities first."""
+        first, second = self.problem.equalities, self.problem.inequalities
+        return Derivatives(PolynomialStack.of(first + second), self.problem.variable_count)
+
+    @cached_property
+    def equality_count(self) -> int:
+        """How many equalities `coupling` has."""
+        return len(self.structure.spheres) + len(self.structure.other_equalities)
+
+    @cached_property
+    def coupling(self) -> Derivatives:
+        """The constraints that `lower`, `upper` and `discrete` leave out, equalities first."""
+        problem, structure = self.problem, self.structure
+        numbers = [*(sphere.equality for sphere in structure.spheres), *structure.other_equalities]
+        polynomials = [problem.equalities[number] for number in numbers]
+        polynomials += [problem.inequalities[number] for number in structure.other_inequalities]
+        return Derivatives(PolynomialStack.of(polynomials), problem.variable_count)
+
+    @cached_property
+    def program(self) -> Derivatives:
+        """The objective, followed by `coupling`."""
+        objective, rest = self.problem.objective, self.coupling.polynomials
+        both = PolynomialStack.of([objective, rest])  # type: ignore[list-item]
+        owners = np.concatenate([np.zeros(len(objective.coefficients), np.intp), rest.owners + 1])
+        table = PolynomialStack(both.monomials, both.coefficients, owners, rest.count + 1)
+        return Derivatives(table, self.problem.variable_count)
+
+    @cached_property
+    def integers(self) -> Mask:
+        """The integer variables that are not known to be two-valued."""
+        marked = np.zeros(self.problem.variable_count, bool)
+        marked[list(self.problem.integers)] = True
+        return marked & ~self.structure.two_valued
+
+    @cached_property
+    def discrete(self) -> Mask:
+        """The integer and the two-valued variables."""
+        return np.asarray(self.integers | self.structure.two_valued)
+
+    @cached_property
+    def lower(self) -> Floats:
+        """Lower bounds, whole for integers."""
+        return np.where(self.integers, np.ceil(self.structure.lower - 1e-9), self.structure.lower)
+
+    @cached_property
+    def upper(self) -> Floats:
+        """Upper bounds, whole for integers."""
+        return np.where(self.integers, np.floor(self.structure.upper + 1e-9), self.structure.upper)
+
+    def round(self, points: Floats) -> Floats:
+        """Move each discrete variable to its nearest value, and the others into their bounds."""
+        points = np.clip(np.where(self.integers, np.round(points), points), self.lower, self.upper)
+        nearer = np.where(2 * points > self.lower + self.upper, self.upper, self.lower)
+        return np.where(self.structure.two_valued, nearer, points) + 0.0
+
+    def shortfalls(self, values: Floats) -> Floats:
+        """The values of `coupling`, with 0 for each inequality that holds."""
+        shortfalls = np.minimum(values, 0)
+        shortfalls[..., : self.equality_count] = values[..., : self.equality_count]
+        return shortfalls

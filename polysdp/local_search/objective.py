@@ -1,0 +1,127 @@
+"""Two ways to evaluate an objective: term by term, or by matrix products when it is dense."""
+
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from polysdp.local_search.derivatives import Derivatives, scatter
+from polysdp_relaxations.monomials import distinct, evaluate, widen
+from polysdp_relaxations.polynomials import ArrayPolynomial, PolynomialStack
+from polysdp_solvers.arrays import Floats, Sparse
+
+_FEW_TERMS = 400
+# A matrix product handles an entry this many times faster than indexing handles a term.
+_BLAS_ADVANTAGE = 40
+
+
+class TermwiseObjective:
+    """An objective evaluated from its terms. `cost` is roughly nanoseconds for each gradient."""
+
+    precision: Any = np.float64
+
+    def __init__(self, polynomial: ArrayPolynomial, variable_count: int) -> None:
+        self._derivatives = Derivatives(PolynomialStack.of([polynomial]), variable_count)
+        self.cost = 2.0 * len(polynomial.coefficients) * max(polynomial.degree, 1) ** 2 + 50
+
+    def value_and_size(self, x: Floats) -> tuple[float, float]:
+        """The value, and the sum of the absolute values of the terms."""
+        values, sizes = self._derivatives.values_and_sizes(x)
+        return float(values[0]), float(sizes[0])
+
+    def values_and_gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        """The value and the gradient at each row."""
+        derivatives = self._derivatives
+        entries, columns = derivatives.jacobian_entries(points), derivatives.jacobian_pattern[1]
+        return derivatives.values(points)[:, 0], scatter(entries, columns, points.shape[1])
+
+    def hessian(self, x: Floats, dense: bool) -> Floats | Sparse:
+        """The Hessian, as an array or a sparse array."""
+        build = self._derivatives.dense_hessian if dense else self._derivatives.sparse_hessian
+        return build(x, np.ones(1))
+
+
+class FactoredObjective:
+    """An objective as v(x)' C v(x) / 2, where v lists the halves of its monomials.
+
+    Points in single precision are evaluated in single precision, which is twice as fast.
+    """
+
+    precision: Any = np.float32
+
+    def __init__(self, halves: Any, matrix: Floats, variable_count: int) -> None:
+        self._halves, self._matrix, self._variable_count = halves, matrix, variable_count
+        self.cost = 0.04 * matrix.size + 4.0 * halves.size
+        shape, every = (variable_count + 1, len(halves)), np.arange(len(halves))
+        ones = np.ones(len(halves), np.float32)
+        self._collectors = [
+            sparse.csr_array((ones, (column % shape[0], every)), shape)[:-1] for column in halves.T
+        ]
+
+    @cached_property
+    def _single(self) -> Floats:
+        return self._matrix.astype(np.float32)
+
+    def value_and_size(self, x: Floats) -> tuple[float, float]:
+        """The value, and a lower estimate of the sum of the absolute values of the terms."""
+        v = evaluate(self._halves, x)
+        products = v * (self._matrix @ v) / 2
+        return float(products.sum()), float(abs(products).sum())
+
+    def values_and_gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        """The value and the gradient at each row."""
+        extended = np.ones((self._variable_count + 1, len(points)), points.dtype)
+        extended[:-1] = points.T
+        factors = [extended[column] for column in self._halves.T]
+        v = _product(factors)
+        w = (self._single if points.dtype == np.float32 else self._matrix) @ v
+        gradients = sum(
+            collector @ _product([w, *factors[:position], *factors[position + 1 :]])
+            for position, collector in enumerate(self._collectors)
+        )
+        return np.einsum("hk,hk->k", v, w) / 2, np.ascontiguousarray(np.transpose(gradients))
+
+    def hessian(self, x: Floats, dense: bool) -> Floats | Sparse:
+        """The Hessian, as an array or a sparse array."""
+        halves, count = self._halves, self._variable_count
+        slopes: Sparse = sum(
+            collector * evaluate(np.delete(halves, position, axis=1), x)
+            for position, collector in enumerate(self._collectors)
+        )
+        slopes = slopes.tocsr()
+        hessian = slopes @ (slopes @ self._matrix).T
+        w = self._matrix @ evaluate(halves, x)
+        curvature = np.zeros((count + 1, count + 1))
+        for pair in combinations(range(halves.shape[1]), 2):
+            rest = evaluate(np.delete(halves, pair, axis=1), x)
+            np.add.at(curvature, tuple(halves[:, pair].T), w * rest)
+        hessian += (curvature + curvature.T)[:-1, :-1]
+        return hessian if dense else sparse.csr_array(hessian)
+
+
+Objective = TermwiseObjective | FactoredObjective
+
+
+def prepare_objective(polynomial: ArrayPolynomial, variable_count: int) -> Objective:
+    """The faster of the two forms."""
+    terms = len(polynomial.coefficients)
+    if terms > _FEW_TERMS and polynomial.degree > 1:
+        half = (polynomial.degree + 1) // 2
+        table = widen(polynomial.monomials, 2 * half).reshape(2 * terms, half)
+        halves, positions = distinct(table, variable_count)
+        if len(halves) ** 2 <= _BLAS_ADVANTAGE * terms:
+            matrix = np.zeros((len(halves),) * 2)
+            left, right = positions[0::2], positions[1::2]
+            matrix[left, right] = polynomial.coefficients
+            matrix[right, left] += polynomial.coefficients
+            return FactoredObjective(halves, matrix, variable_count)
+    return TermwiseObjective(polynomial, variable_count)
+
+
+def _product(factors: list[Floats]) -> Floats:
+    product = factors[0]
+    for factor in factors[1:]:
+        product = product * factor
+    return product

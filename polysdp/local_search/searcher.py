@@ -1,0 +1,135 @@
+"""The one interface to local search."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from polysdp.local_search.continuous.general import GeneralSearch
+from polysdp.local_search.continuous.spheres import SphereSearch, lies_on_spheres
+from polysdp.local_search.discrete.mixed import IntegerSearch, MixedSearch
+from polysdp.local_search.discrete.quadratic import QuadraticFlips
+from polysdp.local_search.feasibility import FEASIBILITY_TOLERANCE, Candidate, Judge
+from polysdp.local_search.landscape import Landscape, Method
+from polysdp.local_search.polish import lagrange_multipliers, polish
+from polysdp_relaxations.polynomials import ArrayProblem
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.errors import OptionError
+
+__all__ = ["FEASIBILITY_TOLERANCE", "Candidate", "Searcher"]
+
+# Points this close, relative to their size, are one minimizer.
+_SAME_POINT = 1e-3
+_MOST_CANDIDATES = 64
+
+
+class Searcher:
+    """Finds feasible local minimizers of one problem, by the method that suits its constraints.
+
+    Parameters
+    ----------
+    problem
+        The minimization problem.
+    rng
+        The only source of chance, so that a seed fixes the answers.
+    deadline
+        A time on `time.monotonic`'s clock. After it, searches return what they have.
+    """
+
+    def __init__(
+        self, problem: ArrayProblem, rng: np.random.Generator, deadline: float = math.inf
+    ) -> None:
+        self._landscape = Landscape(problem, rng, deadline)
+        self._count = problem.variable_count
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self._landscape)
+
+    @cached_property
+    def _method(self) -> Method:
+        return _choose_method(self._landscape)
+
+    def assess(self, x: Floats) -> Candidate:
+        """The value and the violation at x, which is not moved."""
+        with np.errstate(all="ignore"):
+            return self._judge(self._rows(x)[0])
+
+    def explore(self, effort: float = 1) -> list[Candidate]:
+        """Distinct feasible local minimizers from new random starts, best first.
+
+        The number of starts is in proportion to `effort`.
+        """
+        if not 0 < effort < math.inf:
+            raise OptionError(f"effort must be a positive number, not {effort}.")
+        with np.errstate(all="ignore"):
+            return self._select(self._method.explore(effort) if self._count else np.zeros((1, 0)))
+
+    def refine(self, starts: Floats) -> list[Candidate]:
+        """Distinct feasible local minimizers from the rows of `starts`, best first."""
+        starts = self._rows(starts)
+        starts = starts[np.isfinite(starts).all(axis=1)]
+        with np.errstate(all="ignore"):
+            return self._select(self._method.refine(starts) if starts.size else starts)
+
+    def polish(self, x: Floats) -> Candidate:
+        """Newton's method from a point that is already near a minimizer. It may be infeasible."""
+        with np.errstate(all="ignore"):
+            return polish(self._landscape, self._judge, self._rows(x)[0])
+
+    def multipliers(self, x: Floats) -> tuple[Floats, Floats]:
+        """Multipliers (a, b) with grad f = sum a_i grad h_i + sum b_j grad g_j at a minimizer x.
+
+        b is nonnegative, and zero for inactive inequalities. Integer variables are held fixed.
+        """
+        with np.errstate(all="ignore"):
+            multipliers = lagrange_multipliers(self._landscape, self._rows(x)[0])
+        split = len(self._landscape.problem.equalities)
+        return multipliers[:split], multipliers[split:]
+
+    def _rows(self, points: Floats) -> Floats:
+        rows = np.array(points, float, ndmin=2)
+        if rows.ndim != 2 or rows.shape[1] != self._count:
+            raise OptionError(f"a point needs {self._count} coordinates; got shape {rows.shape}.")
+        return rows
+
+    def _select(self, points: Floats) -> list[Candidate]:
+        """Polish the leading distinct points: a few, and then more for as long as they tie."""
+        landscape = self._landscape
+        size = landscape.objective.cost + 100 * self._count**2 * (not landscape.discrete.all())
+        wanted = int(np.clip(1e6 // (size + 1), 2, 8))
+        found: list[Candidate] = []
+        failures = 0
+        while len(points) and len(found) < _MOST_CANDIDATES and failures < wanted:
+            candidate = polish(landscape, self._judge, points[0])
+            if not candidate.feasible:
+                failures += 1
+            elif not any(self._same(other.x, candidate.x) for other in found):
+                found.append(candidate)
+            points = points[1:][~self._same(points[1:], points[0])]
+            if len(found) >= wanted:
+                least = min(other.value for other in found)
+                tied = candidate.value <= least + 1e-7 * (1 + abs(least))
+                if not tied or len(found) >= 8 * wanted:
+                    break
+            if landscape.expired() and found:
+                break
+        return sorted(found, key=lambda candidate: candidate.value)
+
+    def _same(self, points: Floats, x: Floats) -> Floats:
+        reach = abs(x) + min(abs(x).max(initial=0) + 1e-4, 1)
+        margins = np.where(self._landscape.discrete, 0, _SAME_POINT * reach)
+        return np.asarray((abs(points - x) <= margins).all(axis=-1))
+
+
+def _choose_method(landscape: Landscape) -> Method:
+    problem = landscape.problem
+    if landscape.discrete.all():
+        plain = not landscape.coupling.count and not landscape.integers.any()
+        quadratic = plain and problem.objective.degree <= 2
+        return QuadraticFlips(landscape) if quadratic else IntegerSearch(landscape)
+    if landscape.discrete.any():
+        return MixedSearch(landscape)
+    if lies_on_spheres(landscape) and problem.variable_count > 4:
+        return SphereSearch(landscape)
+    return GeneralSearch(landscape)
