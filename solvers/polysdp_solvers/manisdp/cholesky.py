@@ -1,0 +1,58 @@
+"""Sparse Cholesky factors that tell whether a matrix is positive definite."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+import scipy.sparse.csgraph
+import scipy.sparse.linalg
+
+from polysdp_solvers.arrays import Floats, Integers, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Cholesky:
+    """`triangle()` gives L and an order with L L' = matrix[order][:, order]."""
+
+    solve: Callable[[Floats], Floats]
+    triangle: Callable[[], tuple[Sparse, Integers]]
+
+
+def cholesky(matrix: Sparse, shift: float) -> Cholesky | None:
+    """Factor matrix + shift * I, or return None if that is not positive definite."""
+    matrix = sparse.csc_matrix(matrix + shift * sparse.eye_array(matrix.shape[0]))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    try:
+        from sksparse import cholmod
+    except ImportError:
+        return _by_superlu(matrix)
+    try:
+        factor = cholmod.cholesky(matrix, mode="simplicial" if is_thin(matrix) else "auto")
+    except cholmod.CholmodNotPositiveDefiniteError:
+        return None
+    # The simplicial method computes L D L', which exists for indefinite matrices too.
+    return Cholesky(factor, lambda: (factor.L(), factor.P())) if factor.D().min() > 0 else None
+
+
+def is_thin(matrix: Sparse) -> bool:
+    """Whether the pattern fits a band as narrow as a planar grid's, so that factors stay small."""
+    size, pattern = matrix.shape[0], sparse.csr_array(matrix)
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
+    place, entries = np.argsort(order), pattern.tocoo()
+    widths = np.zeros(size, np.int64)
+    np.maximum.at(widths, entries.row, place[entries.row] - place[entries.col])
+    return bool(widths.mean() <= 2.5 * np.sqrt(size))
+
+
+def _by_superlu(matrix: Sparse) -> Cholesky | None:
+    try:
+        lu = scipy.sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    pivots = lu.U.diagonal()
+    if (lu.perm_r != lu.perm_c).any() or not pivots.min() > 0:
+        return None
+    return Cholesky(
+        lu.solve, lambda: (lu.L @ sparse.diags_array(np.sqrt(pivots)), np.argsort(lu.perm_c))
+    )

@@ -1,0 +1,58 @@
+"""The augmented Lagrangian as a function of the factor, with its Riemannian derivatives."""
+
+from dataclasses import dataclass
+
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.manisdp.factors import inner
+from polysdp_solvers.manisdp.operators import Matrix, Operators
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A factor Y, and the dual point that it suggests: S = C - A*(y) - Diag(z).
+
+    `value` is the augmented Lagrangian, and `noise` the size of its rounding errors.
+    """
+
+    Y: Floats
+    violation: Floats
+    y: Floats
+    z: Floats
+    S: Matrix
+    gradient: Floats
+    objective: float
+    value: float
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """<C, X> - y'(A(X) - b) + penalty / 2 |A(X) - b|^2 at X = Y Y'."""
+
+    operators: Operators
+    y: Floats
+    penalty: float
+
+    def at(self, Y: Floats) -> Point:
+        """Evaluate at a point of the manifold."""
+        operators, b = self.operators, self.operators.right_side
+        violation = operators.apply(Y, Y) - b
+        y = self.y - self.penalty * violation
+        S = operators.slack(y)
+        image = S @ Y
+        paired, offset = inner(image, Y), inner(y, b)
+        objective = paired + offset + inner(y, violation)
+        value = paired + offset - self.penalty / 2 * inner(violation, violation)
+        noise = 1e-14 * (operators.cost_norm * inner(Y, Y) / len(Y) ** 0.5 + abs(offset))
+        z = operators.manifold.normal_part(Y, image)
+        gradient = 2 * operators.manifold.project(Y, image)
+        return Point(Y, violation, y, z, operators.shifted(S, z), gradient, objective, value, noise)
+
+    def hessian(self, point: Point, U: Floats) -> Floats:
+        """The Riemannian Hessian applied to a tangent vector."""
+        operators, image = self.operators, point.S @ U
+        if len(self.y):
+            change = operators.adjoint(operators.apply(point.Y, U))
+            image += 2 * self.penalty * (change @ point.Y)
+        image *= 2
+        return operators.manifold.project(point.Y, image)
