@@ -16,13 +16,17 @@ _DIVERGED = 1e60
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A triple with X and S in their cones. Its arrays are never written to again."""
+    """A triple with X and S in their cones. Its arrays are never written to again.
+
+    `infeasible` says that (y, S) is a ray, as in `Solution`.
+    """
 
     phase: str
     X: Floats
     y: Floats
     S: Floats
     residuals: Residuals
+    infeasible: bool = False
 
 
 def measured(program: Program, phase: str, X: Floats, y: Floats, S: Floats) -> Iterate:
@@ -59,6 +63,9 @@ def run(
             requested = settings.stop_requested(Progress(last.phase, *values, residual))
             if residual <= settings.tol and _remeasured(program, last)[1].worst <= settings.tol:
                 reason = StopReason.CONVERGED
+                break
+            if last.infeasible:
+                reason = StopReason.PRIMAL_INFEASIBLE
                 break
             if requested is not None:
                 reason = requested

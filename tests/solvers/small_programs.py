@@ -3,11 +3,22 @@
 import itertools
 
 import numpy as np
+import pytest
 import scipy.sparse as sparse
 
 from polysdp_solvers.cone import Cone
+from polysdp_solvers.control import StopReason
 from polysdp_solvers.explicit import ExplicitProgram
 from polysdp_solvers.indexed import IndexedProgram, IndexMap
+from polysdp_solvers.program import residuals
+
+
+def assert_solved(program, solution, optimum):
+    assert solution.stop_reason is StopReason.CONVERGED
+    assert residuals(program, solution.X, solution.y, solution.S).worst <= 1e-8
+    assert program.cone.lowest_eigenvalues(solution.X).min() > -1e-9
+    assert program.cone.lowest_eigenvalues(solution.S).min() > -1e-9 * (1 + abs(optimum))
+    assert program.cost @ solution.X == pytest.approx(optimum, rel=1e-6, abs=1e-6)
 
 
 def binary_quadratic(size, seed):

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from polysdp_solvers.cone import Cone
 from polysdp_solvers.control import Settings, StopReason
-from polysdp_solvers.program import residuals
 from polysdp_solvers.stride import solve
 from polysdp_solvers.stride.projection import projections
 from tests.solvers.small_programs import (
+    assert_solved,
     binary_quadratic,
     explicit,
     least_eigenvalue,
@@ -18,14 +18,6 @@ from tests.solvers.small_programs import (
 )
 
 TIGHT = Settings(tol=1e-8)
-
-
-def assert_solved(program, solution, optimum):
-    assert solution.stop_reason is StopReason.CONVERGED
-    assert residuals(program, solution.X, solution.y, solution.S).worst <= 1e-8
-    assert program.cone.lowest_eigenvalues(solution.X).min() > -1e-9
-    assert program.cone.lowest_eigenvalues(solution.S).min() > -1e-9 * (1 + abs(optimum))
-    assert program.cost @ solution.X == pytest.approx(optimum, rel=1e-6, abs=1e-6)
 
 
 @settings(derandomize=True, deadline=None, max_examples=8)
@@ -72,7 +64,7 @@ def test_a_solution_of_high_rank():
 
 def test_projection_onto_the_simplex_has_its_closed_form():
     program = explicit(Cone((1, 1, 1)), [0, 0, 0], [1, 1, 1], [1])
-    points = projections(program, np.array([2.0, 1.5, -1.0]), np.zeros(1))
+    points = projections(program, np.array([2.0, 1.5, -1.0]), np.zeros(1), program.cone.project)
     point = next(point for point in points if point.distance < 1e-12)
     np.testing.assert_allclose(point.X, [0.75, 0.25, 0], atol=1e-11)
 

@@ -1,7 +1,7 @@
 """The outer loop of STRIDE (Algorithms 1 and 2)."""
 
-from collections.abc import Generator, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,19 +9,15 @@ from polysdp_solvers.arrays import Floats
 from polysdp_solvers.control import Proposer, Settings, Solution
 from polysdp_solvers.iteration import Iterate, measured, run
 from polysdp_solvers.memory import require_memory
-from polysdp_solvers.program import Program, Residuals
-from polysdp_solvers.stride.projection import projections
-from polysdp_solvers.stride.safeguard import better_vertex, undercuts
-from polysdp_solvers.stride.warm_start import imbalance, warm_start
+from polysdp_solvers.program import Program
+from polysdp_solvers.stride.safeguard import better_vertex
+from polysdp_solvers.stride.steps import GradientSteps
+from polysdp_solvers.stride.warm_start import warm_start
 
 _PATIENCE = 2000
 # Rounding finds the minimizer from a rough iterate, so a proposer needs only a brief warm start.
 _BRIEF_START, _FULL_START = 50, 300
 _MATRICES_HELD = 30
-_PROJECTION_STEPS = 300
-_EASY_PROJECTION = 60
-_LEAST_STEPS = 5
-_RELATIVE_ERROR = 0.1
 
 
 def solve(
@@ -54,54 +50,16 @@ def _iterates(
     X, S = start or (np.zeros(program.cone.length),) * 2
     vertex = better_vertex(program, None, X) if start else None
     iterate, sigma = yield from warm_start(program, X, S, _BRIEF_START if propose else _FULL_START)
+    steps = GradientSteps(program, program.cone.project, partial(_nearer_solution, program))
     while True:
         if propose is not None:
             vertex = better_vertex(program, vertex, propose(iterate.X))
-        if vertex is not None and not undercuts(program, iterate, vertex):
-            iterate = yield from _step_from_vertex(program, vertex, iterate.y, sigma)
-        else:
-            iterate, sigma = yield from _step_from_iterate(program, iterate, sigma)
+        iterate, sigma = yield from steps.take(iterate, vertex, sigma)
 
 
-def _step_from_vertex(
-    program: Program, vertex: Floats, y: Floats, sigma: float
-) -> Generator[Iterate, None, Iterate]:
-    """An optimal vertex projects onto itself, so go on until it is certified or undercut."""
-    for iterate, _ in islice(_gradient_step(program, vertex, y, sigma), _PROJECTION_STEPS):
-        at_vertex = measured(program, iterate.phase, vertex, iterate.y, iterate.S)
-        yield min(iterate, at_vertex, key=lambda each: each.residuals.worst)
-        if undercuts(program, iterate, vertex):
-            break
-    return iterate
-
-
-def _step_from_iterate(
-    program: Program, centre: Iterate, sigma: float
-) -> Generator[Iterate, None, tuple[Iterate, float]]:
-    """Project to an accuracy in proportion to the move. Return the next step length too."""
-    for step, (iterate, error) in enumerate(_gradient_step(program, centre.X, centre.y, sigma)):
-        yield iterate
-        if step >= _PROJECTION_STEPS:
-            return iterate, sigma / 2
-        if step >= _LEAST_STEPS and error <= _RELATIVE_ERROR:
-            break
-    lengthen = step < _EASY_PROJECTION and imbalance(program, iterate) > 1
-    return iterate, 2 * sigma if lengthen else sigma
-
-
-def _gradient_step(
-    program: Program, centre: Floats, y: Floats, sigma: float
-) -> Iterator[tuple[Iterate, float]]:
-    """Ever better projections of centre - sigma C, each with its error relative to the move."""
-    C, b, norm = program.cost, program.right_side, np.linalg.norm
-    cost_size, right_size = 1 + float(norm(C)), 1 + float(norm(b))
-    for point in projections(program, centre - sigma * C, sigma * y):
-        y, S = point.xi / sigma, point.W / sigma
-        move = float(norm(point.X - centre))
-        primal, dual = float(C @ point.X), float(b @ y)
-        errors = Residuals(
-            float(norm(point.gradient)) / right_size,
-            move / sigma / cost_size,
-            abs(primal - dual) / (1 + abs(primal) + abs(dual)),
-        )
-        yield Iterate("projection", point.X, y, S, errors), point.distance / move if move else 0.0
+def _nearer_solution(program: Program, iterate: Iterate, vertex: Floats | None) -> Iterate:
+    """The dual pair may certify the vertex before the projection has come to rest on it."""
+    if vertex is None:
+        return iterate
+    at_vertex = measured(program, iterate.phase, vertex, iterate.y, iterate.S)
+    return min(iterate, at_vertex, key=lambda each: each.residuals.worst)

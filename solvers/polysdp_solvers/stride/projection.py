@@ -2,11 +2,13 @@
 
 The dual minimizes phi(xi) = |P(A*(xi) + Z)|^2 / 2 - b'xi, with P the projection onto the cone.
 Its gradient is A(X) - b at X = P(A*(xi) + Z), and W = X - A*(xi) - Z is the cone's multiplier.
+For another convex set in place of the cone, the first term is <X, A*(xi) + Z> - |X|^2 / 2.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -38,44 +40,57 @@ class DualPoint:
         return float(np.sqrt(abs(self.gradient @ self.natural)))
 
 
-def projections(program: Program, Z: Floats, xi: Floats) -> Iterator[DualPoint]:
-    """Ever better projections of Z, from the guess xi, until rounding error stops them."""
-    for point in _accelerated_gradient(program, Z, xi):
+Evaluate = Callable[[Floats], DualPoint]
+
+
+def projections(
+    program: Program, Z: Floats, xi: Floats, project: Callable[[Floats], Floats]
+) -> Iterator[DualPoint]:
+    """Ever better projections of Z, from the guess xi, until rounding error stops them.
+
+    `project` is P.
+    """
+    evaluate = partial(_evaluate, program, project, Z)
+    for point in _accelerated_gradient(evaluate, xi):
         yield point
-    yield from _limited_memory_bfgs(program, Z, point)
+    yield from _limited_memory_bfgs(program, evaluate, point, float(np.linalg.norm(Z)) or 1.0)
 
 
-def _evaluate(program: Program, Z: Floats, xi: Floats) -> DualPoint:
+def _evaluate(
+    program: Program, project: Callable[[Floats], Floats], Z: Floats, xi: Floats
+) -> DualPoint:
     shifted = program.adjoint(xi) + Z
-    X = program.cone.project(shifted)
+    X = project(shifted)
     gradient = program.apply(X) - program.right_side
-    value = float(X @ X / 2 - program.right_side @ xi)
+    value = float(X @ shifted - X @ X / 2 - program.right_side @ xi)
     return DualPoint(xi, X, X - shifted, value, gradient, program.solve_normal(gradient))
 
 
-def _accelerated_gradient(program: Program, Z: Floats, xi: Floats) -> Iterator[DualPoint]:
+def _accelerated_gradient(evaluate: Evaluate, xi: Floats) -> Iterator[DualPoint]:
     """sGS-APG. The best xi is affine in W, so extrapolating xi is extrapolating W."""
     previous, t = xi, 1.0
     for _ in range(_ACCELERATED_STEPS):
-        point = _evaluate(program, Z, xi)
+        point = evaluate(xi)
         yield point
         swept = xi - point.natural
         t, t_before = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
         xi, previous = swept + (t_before - 1) / t * (swept - previous), swept
 
 
-def _limited_memory_bfgs(program: Program, Z: Floats, point: DualPoint) -> Iterator[DualPoint]:
+def _limited_memory_bfgs(
+    program: Program, evaluate: Evaluate, point: DualPoint, size: float
+) -> Iterator[DualPoint]:
     """Modified L-BFGS in the metric of A A*, where the gradient's Lipschitz constant is one."""
     memory = int(np.clip(_MEMORY_BYTES / (24 * len(point.xi) + 1), 3, _MEMORY))
     pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=memory)
-    scale, size = 1.0, float(np.linalg.norm(Z)) or 1.0
+    scale = 1.0
     while point.distance > 0:
         # The multiple of the gradient keeps the direction downhill, and fades at the solution.
         damping = min(point.distance / size, 1e-3)
         direction = -_two_loops(program, pairs, scale, point.gradient) - damping * point.natural
         slope = float(direction @ point.gradient)
         trusted = 0 < -slope < _LONGEST_DIRECTION * point.distance**2
-        following = _line_search(program, Z, point, direction) if trusted else None
+        following = _line_search(evaluate, point, direction) if trusted else None
         if following is None:
             if not pairs:
                 return
@@ -105,13 +120,11 @@ def _two_loops(
     return vector
 
 
-def _line_search(
-    program: Program, Z: Floats, point: DualPoint, direction: Floats
-) -> DualPoint | None:
+def _line_search(evaluate: Evaluate, point: DualPoint, direction: Floats) -> DualPoint | None:
     slope, length = float(direction @ point.gradient), 1.0
     noise = 1e-12 * (abs(point.value) + float(point.X @ point.X))
     for _ in range(_BACKTRACKS):
-        trial = _evaluate(program, Z, point.xi + length * direction)
+        trial = evaluate(point.xi + length * direction)
         end_slope = float(direction @ trial.gradient)
         change = trial.value - point.value
         if abs(change) <= noise:
