@@ -1,12 +1,18 @@
 """Running an engine by name, or choosing among them."""
 
 import importlib
+import itertools
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import partial
 
-from polysdp_solvers.control import Proposer, Settings, Solution
-from polysdp_solvers.errors import OptionError
+from polysdp_solvers.control import Progress, Proposer, Settings, Solution, StopReason
+from polysdp_solvers.errors import OptionError, TooLargeError
 from polysdp_solvers.explicit import ExplicitProgram
 from polysdp_solvers.indexed import IndexedProgram
 from polysdp_solvers.interior.plans import plans
+from polysdp_solvers.memory import memory_limit
 
 _PACKAGES = {
     "stride": "stride",
@@ -16,6 +22,33 @@ _PACKAGES = {
 }
 ENGINES = ("auto", *_PACKAGES)
 
+# The interior-point method goes first if its estimated seconds are quick, or if they are
+# affordable and there is no structure for a first-order engine to use.
+_QUICK, _AFFORDABLE = 1.5, 40.0
+# After an interior-point method stalls, STRIDE gets about as much work again: these many steps
+# for each estimated second, within limits.
+_POLISH_RATE, _POLISH_STEPS = 2000, (20, 1000)
+_RAYS = (StopReason.PRIMAL_INFEASIBLE, StopReason.DUAL_INFEASIBLE)
+
+
+@dataclass(frozen=True)
+class Turn:
+    """An engine, and the time and steps after which it makes way for the next."""
+
+    engine: str
+    seconds: float = math.inf
+    steps: float = math.inf
+
+    def limit(self, settings: Settings) -> Settings:
+        """The settings for a turn that starts now. Using up the allowance counts as stalling."""
+        counter, end = itertools.count(1), time.monotonic() + self.seconds
+
+        def observe(progress: Progress) -> StopReason | None:
+            spent = next(counter) > self.steps or time.monotonic() > end
+            return settings.stop_requested(progress) or (StopReason.STALLED if spent else None)
+
+        return replace(settings, observer=observe)
+
 
 def solve(
     program: IndexedProgram | ExplicitProgram,
@@ -23,16 +56,68 @@ def solve(
     propose: Proposer | None = None,
     engine: str = "auto",
 ) -> Solution:
-    """Solve with the named engine."""
-    if engine not in ENGINES:
-        raise OptionError(f"solver is {engine!r}; choose from {', '.join(map(repr, ENGINES))}.")
-    if engine == "auto":
-        engine = "interior-point" if interior_point_cost(program) < 30 else "stride"
-    package = importlib.import_module(f"polysdp_solvers.{_PACKAGES[engine]}")
-    solution: Solution = package.solve(program, settings, propose)
-    return solution
+    """Solve with the named engine, or with those that "auto" picks, one after another."""
+    turns = schedule(program, settings, propose is not None, engine)
+    return take_turns(program, settings, propose, turns)
 
 
 def interior_point_cost(program: IndexedProgram | ExplicitProgram) -> float:
-    """A rough estimate of the interior-point engine's seconds, from the sizes alone."""
-    return plans(program)[0].seconds
+    """A rough estimate of the interior-point engine's seconds, from the sizes alone.
+
+    It is infinite if the engine would not fit in memory.
+    """
+    plan = plans(program)[0]
+    return math.inf if plan.memory > 1e8 and plan.memory > memory_limit() else plan.seconds
+
+
+def schedule(
+    program: IndexedProgram | ExplicitProgram, settings: Settings, rounds: bool, engine: str
+) -> list[Turn]:
+    """The engines to try, in order. `rounds` says that there is a proposer."""
+    if engine not in ENGINES:
+        raise OptionError(f"solver is {engine!r}; choose from {', '.join(map(repr, ENGINES))}.")
+    if engine != "auto":
+        return [Turn(engine)]
+    cost = interior_point_cost(program)
+    polish = Turn("stride", steps=min(max(_POLISH_RATE * cost, _POLISH_STEPS[0]), _POLISH_STEPS[1]))
+    if cost < _QUICK:
+        return [Turn("interior-point"), polish]
+    from polysdp_solvers.manisdp import suits_factored
+
+    factored = isinstance(program, ExplicitProgram) and suits_factored(program)
+    first_order = ["manisdp", "stride"] if factored and not rounds else ["stride", "manisdp"]
+    if cost >= settings.deadline - time.monotonic():
+        return [Turn(name) for name in first_order]
+    if cost < _AFFORDABLE and not (factored or rounds):
+        return [Turn("interior-point"), polish]
+    # A first-order method may be far quicker, or never arrive. Giving it the time that the sure
+    # method needs costs at most twice the better choice.
+    return [Turn(first_order[0], seconds=cost), Turn("interior-point"), polish]
+
+
+def take_turns(
+    program: IndexedProgram | ExplicitProgram,
+    settings: Settings,
+    propose: Proposer | None,
+    turns: list[Turn],
+) -> Solution:
+    """Go on to the next engine while they stall, and keep the best answer."""
+    best: Solution | None = None
+    ran: tuple[str, ...] = ()
+    for turn in turns:
+        method = importlib.import_module(f"polysdp_solvers.{_PACKAGES[turn.engine]}").solve
+        if turn.engine == "stride" and best is not None:
+            method = partial(method, start=(best.X, best.S))
+        try:
+            solution = method(program, turn.limit(settings), propose)
+        except TooLargeError:
+            if best is None and turn is turns[-1]:
+                raise
+            continue
+        ran, reason = ran + solution.engines, solution.stop_reason
+        if best is None or reason in _RAYS or solution.residuals.worst < best.residuals.worst:
+            best = solution
+        if reason is not StopReason.STALLED:
+            break
+    assert best is not None
+    return replace(best, stop_reason=reason, engines=ran)

@@ -3,7 +3,7 @@
 The constants are fitted to one core of a desktop processor; `benchmarks.interior` checks them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from polysdp_solvers.indexed import IndexedProgram
 _STEPS = 20
 # Importing QICS loads Numba and its compiled kernels.
 _QICS_START = 0.5
+_LISTING = 0.005
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,15 @@ def plans(program: IndexedProgram | ExplicitProgram) -> list[Plan]:
         options = [
             _clarabel(sizes, count + equations, entries, listed=False),
             _qics(sizes, count, equations, entries, listed=False),
-            _qics(sizes, listed, 0, 2 * listed + program.equations.nnz, listed=True),
+        ]
+        listed = max(listed, 1)
+        filled = 2 * listed + program.equations.nnz
+        options += [
+            replace(plan, seconds=plan.seconds + _LISTING)
+            for plan in (
+                _clarabel(sizes, listed, filled, True),
+                _qics(sizes, listed, 0, filled, True),
+            )
         ]
     return sorted(options, key=lambda plan: plan.seconds)
 

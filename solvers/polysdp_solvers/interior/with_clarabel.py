@@ -63,6 +63,10 @@ def _options(form: Inequality, tolerance: float) -> Any:
     options.tol_infeas_abs = options.tol_infeas_rel = 1e-11
     # Both steps change the rows, and neither helps blocks this small.
     options.presolve_enable = options.chordal_decomposition_enable = False
+    if len(form.levels):
+        # Equations put zeros on the KKT diagonal. With the default of 1e-8 in their place,
+        # moment relaxations stall two digits earlier.
+        options.static_regularization_constant = 1e-6
     if sum(size**4 / 8 for size in form.cone.sizes) < _THREADED_ENTRIES:
         options.direct_solve_method, options.max_threads = "qdldl", 1
     return options

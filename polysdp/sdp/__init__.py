@@ -1,0 +1,4 @@
+"""Plain semidefinite programs: their data, solving them, and checking the answer.
+
+Nothing here knows of polynomials.
+"""
