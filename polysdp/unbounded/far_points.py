@@ -1,0 +1,60 @@
+"""Points far from the origin where the objective is low."""
+
+import time
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from polysdp_relaxations.polynomials import ArrayProblem
+from polysdp_solvers.arrays import Floats
+
+_FAR = 30.0
+_RADII = (1e2, 1e4, 1e2, 1e6)
+_MOST_VARIABLES = 60
+
+
+def far_points(
+    problem: ArrayProblem,
+    lower: Floats,
+    upper: Floats,
+    known: list[Floats],
+    rng: np.random.Generator,
+    deadline: float,
+) -> Iterator[Floats]:
+    """The farthest known points, then minimizers within large boxes that end up far away."""
+    for point in sorted(known, key=lambda x: -np.abs(x).max())[:2]:
+        if _FAR < np.abs(point).max() < 1e30:
+            yield point
+    for radius in _RADII if problem.variable_count <= _MOST_VARIABLES else ():
+        if time.monotonic() > deadline:
+            return
+        anchor = np.clip(0, lower, upper)
+        box = np.clip([anchor - radius, anchor + radius], lower, upper)
+        point = _descend(problem, box, radius, rng)
+        if np.isfinite(point).all() and np.abs(point).max() > radius / 2:
+            yield point
+
+
+def _descend(problem: ArrayProblem, box: Floats, radius: float, rng: np.random.Generator) -> Floats:
+    """A rough search; arcsinh tames values that span many orders of magnitude."""
+    from scipy.optimize import minimize
+
+    stacks = {"eq": problem.equality_stack, "ineq": problem.inequality_stack}
+    constraints = [
+        {"type": kind, "fun": lambda z, stack=stack: stack(radius * z) / radius}
+        for kind, stack in stacks.items()
+        if stack.count
+    ]
+    starts = rng.uniform(*box, (200, len(box[0]))) / radius
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        found = minimize(
+            lambda z: np.arcsinh(problem.objective(radius * z) / radius),
+            min(starts, key=lambda z: problem.objective(radius * z)),
+            method="SLSQP",
+            bounds=box.T / radius,
+            constraints=constraints,
+            options={"maxiter": 60, "ftol": 1e-10},
+        )
+    return np.asarray(radius * found.x)
