@@ -7,11 +7,13 @@ Monomials are rows of ascending variable numbers, padded in front with -1.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
-from polysdp.modelling.model import Rational
+from polysdp.modelling.model import Model, Rational
+
+Rigor: TypeAlias = Literal["exact", "rigorous", "numerical"]
 
 
 @dataclass(frozen=True)
@@ -142,3 +144,13 @@ class Curve:
     """
 
     coefficients: tuple[tuple[Rational, ...], ...]
+
+
+class Claim(NamedTuple):
+    """All that a certificate holds. `bound` is an upper bound if the model is a maximization."""
+
+    model: Model
+    proof: Proof | Curve
+    bound: float
+    rigor: Rigor
+    point: NDArray[Any] | None = None

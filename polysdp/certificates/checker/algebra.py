@@ -94,6 +94,7 @@ class Polynomial:
     def __init__(self, rows: Array, values: Array | ExactPolynomial) -> None:
         # A model's own table is converted only if some step needs it.
         self.rows, self._source = rows, values
+        self.in_floats = isinstance(values, ExactPolynomial) and values.rationals is None
 
     @classmethod
     def collect(cls, rows: Array, values: Array) -> "Polynomial":

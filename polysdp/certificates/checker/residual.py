@@ -56,7 +56,8 @@ def residual(state: State, identity: Identity, exact: bool) -> Residual:
     """The left side minus the squares and multiples, modulo x^2 = 1 and x^2 = x."""
     batches = [_validated(state, batch, exact) for batch in identity.squares]
     count = sum(batch.bases.shape[0] * batch.bases.shape[1] ** 2 / 2 for batch in batches)
-    require(count <= MOST_TERMS, "the squares are too large to expand")
+    width = max((batch.bases.shape[2] for batch in batches), default=0)
+    require(count * max(width, 4) <= 4 * MOST_TERMS, "the squares are too large to expand")
     pieces = [_squares(batch, batch.weights < 0, exact) for batch in batches]
     ends = np.cumsum([0] + [len(piece.rows) for piece in pieces])
     pieces += _other_terms(state, identity, batches, exact)

@@ -8,10 +8,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from polysdp.certificates.checker.algebra import (
     Array,
@@ -74,6 +75,14 @@ class State:
         objective, signs = self.objective, self.low_values == -1
         if not (np.append(self.integer, True) | (self.low_values < 1))[objective.rows].all():
             return None
+        # A few coefficients show if the lattice is as fine as the floats, and so of no use.
+        sample = abs(rationals(objective.floats[:40][(objective.rows[:40] >= 0).any(axis=1)]))
+        if (
+            len(objective.rows) > 1000
+            and objective.in_floats
+            and _divisor(sample) * 2**44 < max(sample)
+        ):
+            return None
         if self.root is None and objective.rows.shape[1] <= 2 and signs.any():
             # In terms of y = (1 - x) / 2 the common divisor can be larger.
             ones = np.full(len(signs), rational(1))
@@ -81,10 +90,12 @@ class State:
         # A product of signs is 1 minus an even number, and a constant is the empty product.
         odd = (signs[objective.rows] | (objective.rows < 0)).all(axis=1)
         steps = np.where(odd, 2 * objective.values, objective.values)
-        step = rational(0)
-        for value in steps[(objective.rows >= 0).any(axis=1)]:
-            step = step.gcd(value)
+        step = _divisor(steps[(objective.rows >= 0).any(axis=1)])
         return (sum(objective.values[odd], rational(0)), step) if step else None
+
+
+def _divisor(values: Array) -> Any:
+    return reduce(fmpq.gcd, values, fmpq(0))
 
 
 def replay(start: Model | State, steps: Iterable[Step] = ()) -> State:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from polysdp.certificates.checker.algebra import Array, Flaw, float_below, fract
 from polysdp.certificates.checker.minimum import charged, falling, minimum, ranges
 from polysdp.certificates.checker.residual import Residual, residual
 from polysdp.certificates.checker.state import State, cases, replay
-from polysdp.certificates.proof import Identity, Proof, Split
+from polysdp.certificates.proof import Identity, Proof, Rigor, Split
 from polysdp.modelling.model import Model
 
-Rigor: TypeAlias = Literal["exact", "rigorous", "numerical"]
 RIGORS: tuple[Rigor, ...] = ("numerical", "rigorous", "exact")
 
 # An identity with no more Gram entries than this gets a second chance in rational arithmetic.
@@ -32,12 +30,18 @@ class Verdict:
 
 
 def check(
-    start: Model | State, proof: Proof, *, allow_numerical: bool = True, exact: bool = False
+    start: Model | State,
+    proof: Proof,
+    *,
+    allow_numerical: bool = True,
+    exact: bool = False,
+    spare: bool = True,
 ) -> Verdict:
     """The lower bound that a proof establishes; for a maximization, on the negated objective.
 
     It is infinity if no point exists, and minus infinity, with a reason, if the proof is malformed
     or useless. With `exact`, no step may round. `start` may be a state from `replay`.
+    With `spare`, rounding errors count twice, so that any machine confirms the bound without it.
     """
     bound, rigor, reason = math.inf, RIGORS[-1] if exact else RIGORS[1], ""
     try:
@@ -52,7 +56,7 @@ def check(
                 elif isinstance(split := node.conclusion, Split):
                     pending += zip(cases(state, split), (split.below, split.above), strict=True)
                 elif isinstance(node.conclusion, Identity):
-                    value, doubt = _leaf(state, node.conclusion, allow_numerical, exact)
+                    value, doubt = _leaf(state, node.conclusion, allow_numerical, exact, spare)
                     bound = min(bound, state.ceiling, float_below(value))
                     rigor, reason = ("numerical", doubt) if doubt else (rigor, reason)
                 else:
@@ -65,13 +69,14 @@ def check(
 
 
 def _leaf(
-    state: State, identity: Identity, allow_numerical: bool, exact: bool
+    state: State, identity: Identity, allow_numerical: bool, exact: bool, spare: bool
 ) -> tuple[Fraction | float, str]:
     """What one identity proves, and a doubt if that is only numerical."""
     tables = [batch.factors for batch in identity.squares]
     tables += [identity.multiples.coefficients] if identity.multiples else []
     exact = exact or any(np.asarray(table).dtype == object for table in tables)
     left = residual(state, identity, exact)
+    left = left._replace(radii=2 * left.radii) if spare else left
     least, doubt = _least(left, *state.box, exact), ""
     if least == -math.inf and not exact:
         entries = sum(len(b.factors) * np.shape(b.factors)[1] ** 2 for b in identity.squares)

@@ -1,0 +1,142 @@
+"""Writing a certificate."""
+
+import json
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from polysdp.certificates.checker.algebra import Array, rational
+from polysdp.certificates.files import DTYPES, SIGNATURE, VERSION
+from polysdp.certificates.proof import (
+    Claim,
+    Curve,
+    Cutoff,
+    Eliminate,
+    Identity,
+    Narrow,
+    Proof,
+    Rescale,
+    Split,
+    Step,
+)
+from polysdp.certificates.trees import nodes
+from polysdp.modelling.model import ExactPolynomial
+
+# Arrays up to this size stay in the JSON, so that a small certificate is plain text.
+_MOST_INLINE = 256
+
+
+def write(stream: BinaryIO, claim: Claim) -> None:
+    """Write the claim and its proof."""
+    model, writer = claim.model, _Writer()
+    header = {
+        "problem": {
+            "variables": model.names,
+            "sense": model.sense,
+            "objective": writer.polynomial(model.objective),
+            "equalities": [writer.polynomial(table) for table in model.equalities],
+            "inequalities": [writer.polynomial(table) for table in model.inequalities],
+            "integers": [int(variable) for variable in model.integers],
+        },
+        "bound": _float(claim.bound),
+        "rigor": claim.rigor,
+        "point": None if claim.point is None else writer.array(claim.point, "float64"),
+    }
+    if isinstance(claim.proof, Curve):
+        header["curve"] = [[_ratio(value) for value in row] for row in claim.proof.coefficients]
+    else:
+        header["nodes"] = [writer.node(node) for node in nodes(claim.proof)]
+    text = json.dumps(header, separators=(",", ":"), allow_nan=False)
+    stream.write(b"%s %d\n%s\n" % (SIGNATURE, VERSION, text.encode()))
+    for array in writer.payload:
+        stream.write(array.data)
+
+
+def _float(value: float) -> float | str:
+    return float(value) if math.isfinite(value) else str(float(value))
+
+
+def _ratio(value: Any) -> str:
+    return str(rational(value))
+
+
+class _Writer:
+    """Turns the parts of a proof into JSON, and keeps the large arrays for afterwards."""
+
+    def __init__(self) -> None:
+        self.payload: list[Array] = []
+        self.size = 0
+
+    def array(self, values: Any, kind: str | None = None) -> dict[str, Any]:
+        array = np.asarray(values)
+        kind = kind or ("rational" if array.dtype == object else "float64")
+        fields = {"type": kind, "shape": array.shape}
+        if kind == "rational":
+            return fields | {"values": [_ratio(value) for value in array.flat]}
+        flat = np.ascontiguousarray(array, DTYPES[kind]).ravel()
+        if array.size <= _MOST_INLINE:
+            return fields | {
+                "values": flat.tolist() if kind == "int32" else list(map(_float, flat))
+            }
+        self.payload.append(flat)
+        self.size += flat.nbytes
+        return fields | {"offset": self.size - flat.nbytes}
+
+    def polynomial(self, table: ExactPolynomial) -> dict[str, Any]:
+        values = np.array(table.rationals, object) if table.rationals else table.coefficients
+        return {
+            "monomials": self.array(table.monomials, "int32"),
+            "coefficients": self.array(values),
+        }
+
+    def node(self, node: Proof) -> dict[str, Any]:
+        fields: dict[str, Any] = {"steps": [self.step(step) for step in node.steps]}
+        if isinstance(end := node.conclusion, Split):
+            fields["split"] = {"variable": int(end.variable), "point": _float(end.point)}
+        elif end:
+            fields["identity"] = self.identity(end)
+        return fields
+
+    def step(self, step: Step) -> dict[str, Any]:
+        if isinstance(step, Cutoff):
+            return {"kind": "cutoff", "value": _float(step.value)}
+        if isinstance(step, Eliminate):
+            numbers = {"variable": int(step.variable), "equality": int(step.equality)}
+            return {"kind": "eliminate"} | numbers
+        if isinstance(step, Narrow | Rescale):
+            vectors = {name: self.array(vector, "float64") for name, vector in vars(step).items()}
+            return {"kind": "narrow" if isinstance(step, Narrow) else "rescale"} | vectors
+        inequalities = [
+            [
+                {"multiple": _ratio(multiple), "facts": [[kind, int(k)] for kind, k in facts]}
+                for multiple, facts in summands
+            ]
+            for summands in step.inequalities
+        ]
+        return {"kind": "derive", "inequalities": inequalities}
+
+    def identity(self, identity: Identity) -> dict[str, Any]:
+        multiples = identity.multiples
+        return {
+            "level": _float(identity.level),
+            "power": int(identity.power),
+            "positive": [int(variable) for variable in identity.positive],
+            "squares": [
+                {
+                    "weights": self.array(batch.weights, "int32"),
+                    "bases": self.array(batch.bases, "int32"),
+                    "factors": self.array(batch.factors),
+                    "scales": None
+                    if batch.scales is None
+                    else self.array(batch.scales, "rational"),
+                }
+                for batch in identity.squares
+            ],
+            "multiples": multiples
+            and {
+                "equalities": self.array(multiples.equalities, "int32"),
+                "monomials": self.array(multiples.monomials, "int32"),
+                "coefficients": self.array(multiples.coefficients),
+            },
+        }
