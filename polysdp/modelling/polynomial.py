@@ -1,0 +1,145 @@
+"""`Polynomial`, for data too large for SymPy, and the way back from a table to SymPy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polysdp.modelling import algebra
+from polysdp.modelling.assembly import renumber
+from polysdp.modelling.expansion import quick, reciprocal, tabulate
+from polysdp.modelling.expressions import Walker
+from polysdp.modelling.model import ExactPolynomial, Terms
+from polysdp.modelling.tables import from_arrays
+from polysdp.modelling.variables import as_symbols, listed
+from polysdp_solvers.errors import ModelError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Polynomial:
+    """A polynomial held as arrays. Make one with `from_terms`.
+
+    It is accepted wherever a SymPy expression is, and has `+`, `-`, `*`, `/` by a number, `**`
+    and comparisons.
+    """
+
+    _variables: tuple[Any, ...]
+    _table: ExactPolynomial
+
+    # These make NumPy scalars and SymPy expressions leave arithmetic to the methods below.
+    __array_ufunc__ = None
+    _op_priority = 20.0
+
+    @classmethod
+    def from_terms(cls, variables: Any, exponents: Any, coefficients: Any) -> "Polynomial":
+        """The sum over t of `coefficients[t]` times the product of `variables ** exponents[t]`.
+
+        Parameters
+        ----------
+        variables : sequence of SymPy symbols or of names
+            A name stands for the problem's symbol of that name.
+        exponents : array or SciPy sparse matrix
+            One row for each term and one column for each variable. Equal rows are added.
+        coefficients : sequence of real numbers
+            Floats, integers or fractions, each taken at its exact value.
+        """
+        variables = tuple(listed(variables))
+        return cls(variables, from_arrays(len(variables), exponents, coefficients))
+
+    def __repr__(self) -> str:
+        terms, degree = self._table.monomials.shape
+        return f"<Polynomial: degree {degree}, {terms} terms, {len(self._variables)} variables>"
+
+    def _sympy_(self) -> Any:
+        return to_expression(self._table, as_symbols(self._variables))
+
+    def __neg__(self) -> "Polynomial":
+        return Polynomial(self._variables, -self._table)
+
+    def __add__(self, other: Any) -> "Polynomial":
+        return _combine(lambda _, p, q: algebra.add(p, q), self, other)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> "Polynomial":
+        return _combine(lambda _, p, q: algebra.subtract(p, q), self, other)
+
+    def __rsub__(self, other: Any) -> "Polynomial":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Polynomial":
+        return _combine(lambda walker, p, q: walker.expander.multiply(p, q), self, other)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, number: Any) -> "Polynomial":
+        def divide(_: Walker, dividend: Terms, divisor: Terms) -> Terms:
+            if list(divisor) != [()]:
+                raise ModelError("a Polynomial can be divided only by a number that is not zero.")
+            return algebra.scale(dividend, reciprocal(divisor[()]))
+
+        return _combine(divide, self, number)
+
+    def __pow__(self, exponent: int) -> "Polynomial":
+        if not (exponent >= 0 and exponent % 1 == 0):
+            raise ModelError(f"a Polynomial to the power {exponent} is not a polynomial.")
+        return _combine(lambda walker, p, _: walker.expander.power(p, int(exponent)), self, 0)
+
+    def __ge__(self, other: Any) -> "Comparison":
+        return Comparison(self, other, ">=")
+
+    def __le__(self, other: Any) -> "Comparison":
+        return Comparison(self, other, "<=")
+
+    def __gt__(self, other: Any) -> "Comparison":
+        return Comparison(self, other, ">")
+
+    def __lt__(self, other: Any) -> "Comparison":
+        return Comparison(self, other, "<")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """An inequality with a `Polynomial` in it. Its fields are named as in SymPy's relations."""
+
+    lhs: Any
+    rhs: Any
+    rel_op: str
+
+    def __bool__(self) -> bool:
+        raise ModelError("an inequality has no truth value. Write a <= p <= b as two constraints.")
+
+
+def table_of(walker: Walker, value: Any) -> ExactPolynomial:
+    """A `Polynomial` or expression as a table over the walker's variable numbers."""
+    if not isinstance(value, Polynomial):
+        return tabulate(walker.terms(value))
+    numbers = [walker.registry.number(variable) for variable in value._variables]
+    if numbers == list(range(len(numbers))):
+        return value._table
+    return renumber(value._table, np.array([*numbers, -1], np.int32))
+
+
+def terms_of(walker: Walker, value: Any) -> Terms:
+    """A `Polynomial` or expression as terms over the walker's variable numbers."""
+    if not isinstance(value, Polynomial):
+        return walker.terms(value)
+    return {monomial: quick(c) for monomial, c in table_of(walker, value).terms().items()}
+
+
+def _combine(operation: Callable[[Walker, Terms, Terms], Terms], *operands: Any) -> Polynomial:
+    walker = Walker()
+    terms = operation(walker, *(terms_of(walker, operand) for operand in operands))
+    return Polynomial(tuple(walker.registry.variables), tabulate(terms))
+
+
+def to_expression(table: ExactPolynomial, symbols: Sequence[Any]) -> Any:
+    """The table as a SymPy expression with rational coefficients."""
+    return sympy.Add(
+        *(
+            sympy.Mul(sympy.Rational(value), *(symbols[variable] for variable in monomial))
+            for monomial, value in table.terms().items()
+        )
+    )

@@ -1,0 +1,208 @@
+"""`Problem`, and the one-call forms `minimize` and `maximize`."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
+
+from polysdp.modelling.latex import latex_model
+from polysdp.modelling.model import ExactPolynomial, Model
+
+if TYPE_CHECKING:
+    from polysdp.relaxation import Relaxation
+    from polysdp.solving.result import Result
+
+
+class Problem:
+    """A polynomial optimization problem. It is immutable, and can be pickled.
+
+    Parameters
+    ----------
+    objective : SymPy expression or Polynomial
+    constraints : relation, or iterable of relations
+        `Eq(a, b)`, `a >= b`, `a <= b`, matrix equations, and `And` of these. The assumptions
+        `nonnegative`, `nonpositive` and `integer` on a symbol are constraints too.
+    equalities, inequalities : iterable of expressions
+        Polynomials h with h = 0, and g with g >= 0.
+    variables : sequence of symbols, optional
+        The order of the entries of a point. By default it is by name, with x2 before x10.
+    sense : {"min", "max"}
+
+    Raises
+    ------
+    ModelError
+        If something is not a polynomial with real, finite coefficients, or not a constraint.
+    """
+
+    _model: Model
+    _notes: tuple[str, ...]
+    _given_variables: tuple[Any, ...]
+
+    def __init__(
+        self,
+        objective: Any,
+        constraints: Any = (),
+        *,
+        equalities: Any = (),
+        inequalities: Any = (),
+        variables: Any = None,
+        sense: Literal["min", "max"] = "min",
+    ) -> None:
+        # SymPy is imported only where it is used: a problem from a file never needs it.
+        from polysdp.modelling.conversion import convert
+
+        made = convert(objective, constraints, equalities, inequalities, variables, sense)
+        vars(self).update(_model=made.model, _notes=made.notes, _given_variables=made.variables)
+
+    @classmethod
+    def _from_model(cls, model: Model, notes: Iterable[str] = ()) -> "Problem":
+        """The problem of a finished model. `notes` are remarks for the printed summary."""
+        problem = object.__new__(cls)
+        vars(problem).update(_model=model, _notes=tuple(notes), _given_variables=model.names)
+        return problem
+
+    @cached_property
+    def variables(self) -> tuple[Any, ...]:
+        """The SymPy symbols, in the order of the entries of a point."""
+        from polysdp.modelling.variables import as_symbols
+
+        return as_symbols(self._given_variables)
+
+    @property
+    def sense(self) -> Literal["min", "max"]:
+        """Whether the objective is minimized or maximized."""
+        return self._model.sense
+
+    @property
+    def objective(self) -> Any:
+        """The objective in SymPy, multiplied out, with exact coefficients."""
+        return self._expression(self._model.objective)
+
+    @property
+    def equalities(self) -> tuple[Any, ...]:
+        """Every h of a constraint h = 0, in SymPy."""
+        return tuple(map(self._expression, self._model.equalities))
+
+    @property
+    def inequalities(self) -> tuple[Any, ...]:
+        """Every g of a constraint g >= 0, in SymPy."""
+        return tuple(map(self._expression, self._model.inequalities))
+
+    def solve(self, **options: Any) -> "Result":
+        """Find a global optimum and a certificate for it. The options are those of `minimize`."""
+        from polysdp.solving import entry
+
+        return entry.solve(self, options)
+
+    def relax(
+        self, order: int | None = None, sparsity: str = "auto", basis: Any = None
+    ) -> "Relaxation":
+        """Build a moment relaxation, to look at or to hand to another solver.
+
+        Parameters
+        ----------
+        order : int, optional
+            By default the least that holds every polynomial.
+        sparsity : {"auto", "dense", "cloning", "correlative", "term", "both"}
+        basis : list of SymPy monomials, optional
+            The rows of the moment matrix, in place of `order` and `sparsity`.
+        """
+        from polysdp.solving import entry
+
+        return entry.relax(self, order, sparsity, basis)
+
+    def certify(self, x: Any, **options: Any) -> "Result":
+        """Prove that a point is optimal, or return a better one.
+
+        Parameters
+        ----------
+        x : sequence in the order of `variables`, or dict by symbol or name
+        **options
+            As for `minimize`.
+        """
+        from polysdp.solving import entry
+
+        return entry.certify(self, x, options)
+
+    def _expression(self, table: ExactPolynomial) -> Any:
+        from polysdp.modelling.polynomial import to_expression
+
+        return to_expression(table, self.variables)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError("a Problem is immutable. Make a new one.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a Problem is immutable. Make a new one.")
+
+    def __repr__(self) -> str:
+        model = self._model
+        integers = f" ({len(model.integers)} integer)" if model.integers else ""
+        return (
+            f"<Problem: {model.sense}imize, degree {model.objective.monomials.shape[1]}, "
+            f"{_count(model.names, 'variable', 'variables')}{integers}, "
+            f"{_count(model.equalities, 'equality', 'equalities')}, "
+            f"{_count(model.inequalities, 'inequality', 'inequalities')}>"
+        )
+
+    def _repr_latex_(self) -> str:
+        return latex_model(self._model)
+
+
+def _count(items: tuple[Any, ...], one: str, many: str) -> str:
+    return f"{len(items)} {one if len(items) == 1 else many}"
+
+
+def minimize(
+    objective: Any,
+    constraints: Any = (),
+    *,
+    equalities: Any = (),
+    inequalities: Any = (),
+    variables: Any = None,
+    **options: Any,
+) -> "Result":
+    """Find the global minimum of a polynomial, with a certificate.
+
+    Parameters
+    ----------
+    objective, constraints, equalities, inequalities, variables
+        As for `Problem`.
+    **options
+        `order`, `sparsity`, `basis`, `solver`, `tol`, `time_limit`, `x0`, `local_search`,
+        `certify_first`, `seed`, `progress`, `callback` and `executor`.
+
+    Returns
+    -------
+    Result
+        Its `status` is "optimal" only when a checked certificate closes the gap.
+    """
+    return Problem(
+        objective,
+        constraints,
+        equalities=equalities,
+        inequalities=inequalities,
+        variables=variables,
+    ).solve(**options)
+
+
+def maximize(
+    objective: Any,
+    constraints: Any = (),
+    *,
+    equalities: Any = (),
+    inequalities: Any = (),
+    variables: Any = None,
+    **options: Any,
+) -> "Result":
+    """Find the global maximum of a polynomial, with a certificate.
+
+    The arguments are those of `minimize`. The result's `bound` is an upper bound.
+    """
+    return Problem(
+        objective,
+        constraints,
+        equalities=equalities,
+        inequalities=inequalities,
+        variables=variables,
+        sense="max",
+    ).solve(**options)
