@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from polysdp.local_search.cloning.two_valued import SwitchSearch, find_switches
 from polysdp.local_search.continuous.general import GeneralSearch
 from polysdp.local_search.continuous.spheres import SphereSearch, lies_on_spheres
 from polysdp.local_search.discrete.mixed import IntegerSearch, MixedSearch
@@ -12,6 +13,7 @@ from polysdp.local_search.discrete.quadratic import QuadraticFlips
 from polysdp.local_search.feasibility import FEASIBILITY_TOLERANCE, Candidate, Judge
 from polysdp.local_search.landscape import Landscape, Method
 from polysdp.local_search.polish import lagrange_multipliers, polish
+from polysdp_relaxations.cloning.detection import find_cloning
 from polysdp_relaxations.polynomials import ArrayProblem
 from polysdp_solvers.arrays import Floats
 from polysdp_solvers.errors import OptionError
@@ -129,6 +131,9 @@ def _choose_method(landscape: Landscape) -> Method:
         quadratic = plain and problem.objective.degree <= 2
         return QuadraticFlips(landscape) if quadratic else IntegerSearch(landscape)
     if landscape.discrete.any():
+        cloning = find_cloning(problem)
+        if cloning is not None and (switches := find_switches(landscape, cloning)) is not None:
+            return SwitchSearch(landscape, switches)
         return MixedSearch(landscape)
     if lies_on_spheres(landscape) and problem.variable_count > 4:
         return SphereSearch(landscape)

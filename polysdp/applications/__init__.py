@@ -1,0 +1,18 @@
+"""Ready-made problems. Each function returns an object with an ordinary `problem` to solve, and
+a `decode(result)` that turns the answer back into the application's own terms.
+"""
+
+from polysdp.applications.binary import binary_quadratic, max_cut
+from polysdp.applications.low_rank import nearest_hankel, nearest_rank_deficient
+from polysdp.applications.robust import robust_regression, rotation_search
+from polysdp.applications.sphere import quartic_on_sphere
+
+__all__ = [
+    "binary_quadratic",
+    "max_cut",
+    "nearest_hankel",
+    "nearest_rank_deficient",
+    "quartic_on_sphere",
+    "robust_regression",
+    "rotation_search",
+]
