@@ -83,6 +83,8 @@ def parse_exact(
     token: str, path: str | os.PathLike[str] | None = None, line: int | None = None
 ) -> Rational:
     """The exact value of a decimal such as -1.5, 2e3 or 1D-3."""
+    if len(token) < 20 and token.isascii() and token.removeprefix("-").isdigit():
+        return int(token)
     match = _NUMBER.fullmatch(token) if len(token) <= MAX_NUMBER_LENGTH else None
     if match is None:
         raise FormatError(_why_not_a_number(token), path, line)

@@ -1,0 +1,101 @@
+"""What a reader gathers on its way to a `Problem`: rows, bounds and kinds of variables."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from polysdp.formats.text import FormatError, shown
+from polysdp.modelling import algebra
+from polysdp.modelling.assembly import assemble, one_of
+from polysdp.modelling.expansion import quick, tabulate
+from polysdp.modelling.model import ExactPolynomial, Model, Rational, Terms
+from polysdp.problem import Problem
+from polysdp_solvers.errors import ModelError
+
+MAX_DECLARED_VARIABLES = 250_000
+
+# The only floats are the infinities.
+Bound: TypeAlias = Rational | float
+
+
+@dataclass
+class Draft:
+    """A problem being read from `path`. Variables are numbered as they are met."""
+
+    path: str | os.PathLike[str]
+    numbers: dict[str, int] = field(default_factory=dict)
+    sense: Literal["min", "max"] = "min"
+    objective: ExactPolynomial = field(default_factory=lambda: ExactPolynomial.of({}))
+    equalities: list[ExactPolynomial] = field(default_factory=list)
+    inequalities: list[ExactPolynomial] = field(default_factory=list)
+    lower: dict[int, Bound] = field(default_factory=dict)
+    upper: dict[int, Bound] = field(default_factory=dict)
+    integers: set[int] = field(default_factory=set)
+    binaries: set[int] = field(default_factory=set)
+    semicontinuous: set[int] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    def number(self, name: str) -> int:
+        """The number of a variable, which this declares if it is new."""
+        return self.numbers.setdefault(name, len(self.numbers))
+
+    def table(self, terms: Terms, line: int | None) -> ExactPolynomial:
+        """The terms as a table, or an error at their line."""
+        try:
+            return tabulate(terms)
+        except ModelError as error:
+            raise FormatError(f"{error}.", self.path, line) from None
+
+    def constrain(self, left: Terms, relation: str, right: Terms, line: int | None) -> None:
+        """Add a row; `relation` is "<=", ">=" or "="."""
+        large, small = (right, left) if relation == "<=" else (left, right)
+        rows = self.equalities if relation == "=" else self.inequalities
+        rows.append(self.table(algebra.subtract(large, small), line))
+
+    def finish(self, order: Sequence[str] | None = None) -> Problem:
+        """The problem, with bounds and kinds as polynomial constraints after the rows."""
+        for name, variable in self.numbers.items():
+            self._restrict(name, variable)
+        model = Model(
+            tuple(self.numbers),
+            self.objective,
+            tuple(self.equalities),
+            tuple(self.inequalities),
+            tuple(self.integers | self.binaries),
+            self.sense,
+        )
+        try:
+            return Problem._from_model(assemble(model, order), self.notes)
+        except ModelError as error:
+            raise FormatError(str(error), self.path) from None
+
+    def _restrict(self, name: str, variable: int) -> None:
+        lower, upper = self.lower.get(variable, -math.inf), self.upper.get(variable, math.inf)
+        if lower == math.inf or upper == -math.inf:
+            raise FormatError(f"{shown(name)} has an infinite bound on the wrong side.", self.path)
+        if variable in self.semicontinuous:
+            if lower > 0 or upper < 0:
+                # This cuts out what lies between zero and the range.
+                gap = lower if lower > 0 else upper
+                assert not isinstance(gap, float)
+                self.constrain({(variable, variable): 1}, ">=", {(variable,): quick(gap)}, None)
+            lower, upper = min(lower, 0), max(upper, 0)
+        if variable in self.binaries:
+            self.equalities.append(one_of(variable, (0, 1)))
+            lower, upper = lower if lower > 0 else -math.inf, upper if upper < 1 else math.inf
+        for relation, bound in [("=", lower)] if lower == upper else [(">=", lower), ("<=", upper)]:
+            if not isinstance(bound, float):
+                self.constrain({(variable,): 1}, relation, {(): quick(bound)}, None)
+
+
+def check_declared(count: int, what: str, path: str | os.PathLike[str], line: int | None) -> None:
+    """Refuse a number of variables that a header claims, before anything of that size is made."""
+    if not 1 <= count <= MAX_DECLARED_VARIABLES:
+        raise FormatError(
+            f"the file declares {shown(str(count))} {what}, "
+            f"outside the limits of 1 to {MAX_DECLARED_VARIABLES:,}.",
+            path,
+            line,
+        )

@@ -1,0 +1,194 @@
+"""The one parser of polynomial expressions, for every text format."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from polysdp.formats.text import parse_exact, shown
+from polysdp.formats.tokens import Tokens, is_name, is_number
+from polysdp.modelling import algebra
+from polysdp.modelling.expansion import Expander, bit_length, quick, reciprocal
+from polysdp.modelling.model import Terms
+from polysdp_solvers.errors import ModelError
+
+MAX_NESTING = 200
+_BASE_ALLOWANCE = 5e6
+_ALLOWANCE_PER_WORD = 10
+_CLOSING = {"(": ")", "[": "]"}
+_SIGNS = ("+", "-")
+_POWERS = ("^", "**")
+_ARITIES = {"sqr": 1, "power": 2}
+_FUNCTION = re.compile(
+    "sqr|power|pow|sqrt|cbrt|abs|exp|ln|log(2|10)?|(a|arc)?(sin|cos|tan|cot)h?|erf|sign|floor|ceil"
+    "|min|max"
+)
+
+
+def expander_for(words: int) -> Expander:
+    """Limits under which the work of reading stays in proportion to a file of this many words."""
+    return Expander(_BASE_ALLOWANCE + _ALLOWANCE_PER_WORD * words)
+
+
+class Parser:
+    """Reads sums of products of powers from `tokens`.
+
+    `variable` gives a name's number, or raises `ModelError`. With `blank_products`, a blank
+    between factors multiplies them.
+    """
+
+    def __init__(
+        self,
+        tokens: Tokens,
+        variable: Callable[[str], int],
+        *,
+        blank_products: bool = False,
+        expander: Expander | None = None,
+    ) -> None:
+        self._tokens, self._variable, self._blank_products = tokens, variable, blank_products
+        self._expander = expander or expander_for(len(tokens.words))
+        self._numbers: dict[str, Any] = {}
+
+    def expression(self, *, one_line: bool = False) -> Terms:
+        """Read as far as an expression goes; with `one_line`, stop at the first line end it can."""
+        tokens = self._tokens
+        try:
+            return self._sum(0, one_line)
+        except ModelError as error:
+            raise tokens.error(f"{error}.", tokens.lines[max(tokens.position - 1, 0)]) from None
+        except RecursionError:
+            raise tokens.error("the brackets are nested too deeply.") from None
+
+    def _sum(self, depth: int, one_line: bool) -> Terms:
+        if depth > MAX_NESTING:
+            raise ModelError(f"the brackets pass the limit of {MAX_NESTING} levels")
+        tokens = self._tokens
+        total = self._product(depth, one_line)
+        while tokens.word in _SIGNS and not (one_line and tokens.starts_line):
+            algebra.accumulate(total, self._product(depth, one_line))
+        return total
+
+    def _product(self, depth: int, one_line: bool) -> Terms:
+        tokens, start = self._tokens, self._tokens.position
+        coefficient: Any = 1
+        factors: list[int] = []
+        brackets: list[Terms] = []
+        divide = False
+        while True:
+            coefficient *= self._sign()
+            factor = self._power(depth)
+            if divide:
+                factor = self._inverse(factor, start)
+            if len(factor) != 1:
+                brackets.append(factor)
+            else:
+                ((monomial, value),) = factor.items()
+                factors += monomial
+                if value != 1:
+                    coefficient *= value
+                    self._expander.charge(0, 0, bit_length(coefficient))
+                self._expander.charge(0, len(factors))
+            divide = tokens.word == "/"
+            if divide or tokens.word == "*":
+                tokens.take()
+            elif not self._is_blank_product(one_line):
+                break
+        factors.sort()
+        total: Terms = {tuple(factors): coefficient}
+        for bracket in brackets:
+            total = self._expander.multiply(total, bracket)
+        return total
+
+    def _is_blank_product(self, one_line: bool) -> bool:
+        tokens = self._tokens
+        return (
+            self._blank_products
+            and (tokens.word in _CLOSING or is_name(tokens.word))
+            and tokens.following != ":"
+            and not (one_line and tokens.starts_line)
+        )
+
+    def _sign(self) -> int:
+        sign = 1
+        while self._tokens.word in _SIGNS:
+            sign = -sign if self._tokens.take() == "-" else sign
+        return sign
+
+    def _power(self, depth: int) -> Terms:
+        tokens, start = self._tokens, self._tokens.position
+        base = self._atom(depth)
+        if tokens.word not in _POWERS:
+            return base
+        tokens.take()
+        sign = self._sign()
+        exponent = self._atom(depth)
+        if tokens.word in _POWERS:
+            raise ModelError("a power of a power needs brackets")
+        return self._raise(base, algebra.scale(exponent, sign), start)
+
+    def _raise(self, base: Terms, exponent: Terms, start: int) -> Terms:
+        value = exponent.get((), 0)
+        if any(exponent) or value.denominator != 1:
+            raise ModelError(f"{self._since(start)} is not a polynomial")
+        if value < 0:
+            base = self._inverse(base, start)
+        try:
+            return self._expander.power(base, abs(int(value)))
+        except ModelError as error:
+            raise ModelError(f"in {self._since(start)}, {error}") from None
+
+    def _inverse(self, divisor: Terms, start: int) -> Terms:
+        if not divisor:
+            raise ModelError(f"{self._since(start)} divides by zero")
+        if any(divisor):
+            raise ModelError(f"{self._since(start)} divides by a variable, so is not a polynomial")
+        return {(): reciprocal(divisor[()])}
+
+    def _atom(self, depth: int) -> Terms:
+        tokens, word = self._tokens, self._tokens.word
+        if is_number(word):
+            if word not in self._numbers:
+                self._numbers[word] = quick(parse_exact(word, tokens.path, tokens.line))
+            tokens.take()
+            return {(): value} if (value := self._numbers[word]) else {}
+        if word in _CLOSING:
+            tokens.take()
+            inside = self._sum(depth + 1, False)
+            tokens.expect(_CLOSING[word])
+            return inside
+        if not is_name(word):
+            raise tokens.unexpected("a number, a variable or a bracket")
+        if tokens.following == "(" and (not self._blank_products or is_function(word)):
+            return self._call(depth)
+        tokens.take()
+        return {(self._variable(word),): 1}
+
+    def _call(self, depth: int) -> Terms:
+        tokens, start = self._tokens, self._tokens.position
+        arity = _ARITIES.get(tokens.take().lower())
+        if arity is None:
+            level = 0
+            while tokens.word and tokens.position < start + 40:
+                level += {"(": 1, ")": -1}.get(tokens.take(), 0)
+                if level == 0:
+                    break
+            raise ModelError(f"{self._since(start)} is not a polynomial")
+        tokens.expect("(")
+        base = self._sum(depth + 1, False)
+        exponent: Terms = {(): 2}
+        if arity == 2:
+            tokens.expect(",")
+            exponent = self._sum(depth + 1, False)
+        tokens.expect(")")
+        return self._raise(base, exponent, start)
+
+    def _since(self, start: int) -> str:
+        words = self._tokens.words[start : min(self._tokens.position, start + 60)]
+        text = ""
+        for word in words:
+            text += " " * (text[-1:].isalnum() and word[0].isalnum()) + word
+        return shown(text.lstrip("+"))
+
+
+def is_function(name: str) -> bool:
+    """Whether a name before a bracket is a call, in a format where it could also be a product."""
+    return bool(_FUNCTION.fullmatch(name.lower()))

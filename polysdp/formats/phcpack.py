@@ -1,0 +1,47 @@
+"""Reading PHCpack's polynomial systems, as problems with equalities and no objective."""
+
+import os
+
+from polysdp.formats.draft import Draft, check_declared
+from polysdp.formats.parser import Parser
+from polysdp.formats.text import FormatError, parse_integer, read_text
+from polysdp.formats.tokens import END, Tokens, token_pattern
+from polysdp.problem import Problem
+from polysdp_solvers.errors import ModelError
+
+_WORDS = token_pattern(r"[^\W0-9]\w*", ";")
+
+
+def read_phcpack(path: str | os.PathLike[str]) -> Problem:
+    """The system in a PHCpack file. The free text after its last polynomial is not read."""
+    text = read_text(path)
+    first = text.count("\n", 0, len(text) - len(text.lstrip())) + 1
+    header, _, body = text.lstrip().partition("\n")
+    counts = [parse_integer(word, path, first) for word in header.split()[:3]]
+    if len(counts) not in (1, 2):
+        raise FormatError("expected the numbers of equations and of unknowns.", path, first)
+    check_declared(counts[0], "equations", path, first)
+    pieces = body.split(";", counts[0])
+    system = body[: -len(pieces[-1]) or None] if len(pieces) > counts[0] else body
+    tokens = Tokens(enumerate(system.split("\n"), first + 1), _WORDS, path)
+    draft = Draft(path)
+
+    def variable(name: str) -> int:
+        if name in ("i", "I"):
+            raise ModelError(f"{name} is the imaginary unit, and coefficients must be real")
+        return draft.number(name)
+
+    parser = Parser(tokens, variable)
+    for found in range(counts[0]):
+        if tokens.word == END:
+            raise tokens.error(f"line {first} declares {counts[0]} equations, but {found} follow.")
+        line = tokens.line
+        draft.constrain(parser.expression(), "=", {}, line)
+        tokens.expect(";")
+    if len(draft.numbers) != counts[-1]:
+        raise tokens.error(
+            f"the system has {len(draft.numbers)} unknowns, but this line declares {counts[-1]}. "
+            "If that is meant, give the numbers of equations and of unknowns here.",
+            first,
+        )
+    return draft.finish()
