@@ -39,7 +39,7 @@ def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
     with (DATA / "sdplib" / "reference.csv").open(newline="") as stream:
         references = {row["file"].removesuffix(".dat-s"): row for row in csv.DictReader(stream)}
     rows = [
-        "| instance | m | n | engines | status | residual | value | published | verdict | s | CPU s |",
+        "| name | m | n | engines | status | residual | value | published | verdict | s | CPU s |",
         "| --- " * 11 + "|",
     ]
     counts: Counter[str] = Counter()

@@ -22,6 +22,7 @@ from polysdp_solvers.rays import (
 
 # An eigenvalue counts as nonnegative down to this much of the matrix's norm: rounding error.
 _ROUNDING = 1e-12
+_PRODUCT_SLACK, _PRODUCT_FLOOR = 2.0, 1e-6
 _DENSE_SIZE = 500
 _CHUNK = 20_000
 
@@ -51,9 +52,10 @@ def check(program: ExplicitProgram, solution: Solution, tol: float) -> Verdict:
     elif solution.stop_reason is StopReason.DUAL_INFEASIBLE:  # noqa: SIM102
         if inside(X) and dual_infeasibility_error(program, X) <= RAY_TOLERANCE:
             return Verdict(SDPStatus.DUAL_INFEASIBLE, errors, -math.inf, -math.inf)
-    solved = errors.worst <= tol and inside(X) and inside(S)
+    primal, dual = float(program.cost @ X), float(program.right_side @ y)
+    solved = _accurate(errors, float(X @ S), primal, dual, tol) and inside(X) and inside(S)
     status = SDPStatus.SOLVED if solved else SDPStatus.UNSOLVED
-    return Verdict(status, errors, float(program.cost @ X), float(program.right_side @ y))
+    return Verdict(status, errors, primal, dual)
 
 
 def check_factored(program: ExplicitProgram, solution: FactoredSolution, tol: float) -> Verdict:
@@ -82,8 +84,16 @@ def check_factored(program: ExplicitProgram, solution: FactoredSolution, tol: fl
         float(norm(misfit) / (1 + norm(C.data))),
         abs(primal - dual) / (1 + abs(primal) + abs(dual)),
     )
-    solved = errors.worst <= tol and _is_semidefinite(S)
+    product = float(np.vdot(Y, S @ Y))
+    solved = _accurate(errors, product, primal, dual, tol) and _is_semidefinite(S)
     return Verdict(SDPStatus.SOLVED if solved else SDPStatus.UNSOLVED, errors, primal, dual)
+
+
+def _accurate(errors: Residuals, product: float, primal: float, dual: float, tol: float) -> bool:
+    # In an ill-posed program, huge multipliers times tiny residuals can cancel a real gap.
+    # The product <X, S>, which equals the gap at a feasible pair, shows it all the same.
+    allowed = max(_PRODUCT_SLACK * tol, _PRODUCT_FLOOR) * (1 + abs(primal) + abs(dual))
+    return errors.worst <= tol and product <= allowed
 
 
 def _is_semidefinite(S: Sparse) -> bool:

@@ -18,12 +18,22 @@ class SDPOptions:
     """See `solve_sdp`."""
 
     solver: str = "auto"
-    tol: float = 1e-8
+    tol: float | None = None
     time_limit: float | None = None
     seed: int = 0
     progress: bool = False
     callback: Callable[[Progress], object] | None = None
     rounding: Callable[[list[Floats]], Any] | None = None
+
+    @property
+    def accepted(self) -> float:
+        """The largest residual that counts as solved."""
+        return float(self.tol or 1e-6)
+
+    @property
+    def aim(self) -> float:
+        """The residual at which the engines stop. Seven digits of a value take about 1e-8."""
+        return float(self.tol or 1e-8)
 
 
 def parse_options(given: dict[str, Any]) -> SDPOptions:
@@ -39,7 +49,7 @@ def parse_options(given: dict[str, Any]) -> SDPOptions:
     limit, seed = options.time_limit, options.seed
     rules = {
         "solver": (options.solver in ENGINES, f"one of {', '.join(map(repr, ENGINES))}"),
-        "tol": (_between(options.tol, 0, 1), "a number between 0 and 1"),
+        "tol": (options.tol is None or _between(options.tol, 0, 1), "a number between 0 and 1"),
         "time_limit": (
             limit in (None, 0, math.inf) or _between(limit, 0, math.inf),
             "a number of seconds, or None",

@@ -39,8 +39,9 @@ def solve_sdp(sdp: SDP, **options: Any) -> SDPResult:
         The program.
     solver : str
         "auto" (the default), "interior-point", "stride", "manisdp" or "spectral".
-    tol : float
-        The largest relative residual that counts as solved; 1e-8 by default.
+    tol : float, optional
+        The relative residual at which to stop, and the largest that counts as solved. If it is
+        not given, 1e-6 counts as solved, and the engines go on to 1e-8 where they can.
     time_limit : float, optional
         Seconds. The step that is under way when they end is finished.
     seed : int
@@ -67,19 +68,19 @@ def solve_sdp(sdp: SDP, **options: Any) -> SDPResult:
     chosen, start = parse_options(options), time.monotonic()
     scaled = _Scaled(sdp, _lift(sdp.c.data), _lift(sdp.b))
     limit = math.inf if chosen.time_limit is None else chosen.time_limit
-    settings = Settings(chosen.tol, start + limit, int(chosen.seed), _observer(scaled, chosen))
+    settings = Settings(chosen.aim, start + limit, int(chosen.seed), _observer(scaled, chosen))
     program, propose = scaled.program, _proposer(scaled, chosen)
     turns = engines.schedule(program, settings, propose is not None, chosen.solver)
     ran: tuple[str, ...] = ()
     results = []
     if turns[0].engine == "manisdp":
         factored = solve_factored(program, turns[0].limit(settings))
-        results.append(_factored_result(scaled, factored, chosen.tol))
+        results.append(_factored_result(scaled, factored, chosen.accepted))
         ran, turns = ("manisdp",), turns[1:] if factored.stop_reason is StopReason.STALLED else []
     try:
         if turns:
             solution = engines.take_turns(program, settings, propose, turns)
-            results.append(_flat_result(scaled, solution, chosen.tol))
+            results.append(_flat_result(scaled, solution, chosen.accepted))
             ran += solution.engines
     except TooLargeError:
         if not results:

@@ -27,7 +27,7 @@ ENGINES = ("auto", *_PACKAGES)
 _QUICK, _AFFORDABLE = 1.5, 40.0
 # After an interior-point method stalls, STRIDE gets about as much work again: these many steps
 # for each estimated second, within limits.
-_POLISH_RATE, _POLISH_STEPS = 2000, (20, 1000)
+_POLISH_RATE, _POLISH_STEPS = 30, (20, 200)
 _RAYS = (StopReason.PRIMAL_INFEASIBLE, StopReason.DUAL_INFEASIBLE)
 
 

@@ -25,6 +25,10 @@ class Point:
     slack: Floats
     dual: Floats
 
+    def is_finite(self) -> bool:
+        """Whether it is free of NaN, and of numbers whose squares would overflow in a norm."""
+        return all(abs(part).max(initial=0) < 1e100 for part in (self.x, self.slack, self.dual))
+
 
 @dataclass(frozen=True, eq=False)
 class Inequality:

@@ -7,7 +7,7 @@ import numpy as np
 
 from polysdp_solvers.control import Progress, Settings, Solution, StopReason
 from polysdp_solvers.interior.forms import Inequality, Point, Triple
-from polysdp_solvers.program import Program, Residuals, residuals
+from polysdp_solvers.program import Program, residuals
 from polysdp_solvers.rays import (
     RAY_TOLERANCE,
     dual_infeasibility_error,
@@ -15,6 +15,8 @@ from polysdp_solvers.rays import (
 )
 
 NAME = "interior-point"
+# In an ill-posed program the gap can vanish by cancellation, which <X, S> cannot.
+_PRODUCT_WEIGHT = 0.01
 
 
 @dataclass(eq=False)
@@ -24,25 +26,26 @@ class Record:
     program: Program
     settings: Settings
     best: Triple | None = None
-    quality: Residuals = Residuals(math.inf, math.inf, math.inf)  # noqa: RUF009
+    error: float = math.inf
     reason: StopReason | None = None
 
     def offer(self, form: Inequality, point: Point) -> Progress:
         """Keep an iterate if it is the best yet."""
-        if not _finite(point):
+        if not point.is_finite():
             return Progress(NAME)
-        X, y, _ = triple = form.recover(point, False)
-        quality = residuals(self.program, *triple)
-        if quality.worst < self.quality.worst:
-            self.best, self.quality = triple, quality
-            if quality.worst <= self.settings.tol:
+        X, y, S = triple = form.recover(point, False)
+        residual = residuals(self.program, *triple).worst
+        primal, dual = float(self.program.cost @ X), float(self.program.right_side @ y)
+        error = max(residual, _PRODUCT_WEIGHT * float(X @ S) / (1 + abs(primal) + abs(dual)))
+        if error < self.error:
+            self.best, self.error = triple, error
+            if error <= self.settings.tol:
                 self.reason = StopReason.CONVERGED
-        values = float(self.program.cost @ X), float(self.program.right_side @ y)
-        return Progress(NAME, *values, quality.worst)
+        return Progress(NAME, primal, dual, residual)
 
     def offer_ray(self, form: Inequality, point: Point) -> None:
         """End the run if the iterate, read as a direction, proves one side infeasible."""
-        if _finite(point):
+        if point.is_finite():
             self.judge_ray(form.recover(point, True))
 
     def judge_ray(self, triple: Triple) -> None:
@@ -57,7 +60,7 @@ class Record:
 
     def end_with(self, triple: Triple, reason: StopReason) -> None:
         """End the run with a triple that is not an approximate solution."""
-        self.best, self.quality, self.reason = triple, residuals(self.program, *triple), reason
+        self.best, self.reason = triple, reason
 
     def report(self, progress: Progress) -> None:
         """Tell the observer of a step, and note a request to stop."""
@@ -72,10 +75,6 @@ class Record:
     def solution(self) -> Solution:
         """What the run found."""
         triple = self.best or self.origin()
-        quality = self.quality if self.best else residuals(self.program, *triple)
-        return Solution(*triple, quality, self.reason or StopReason.STALLED, (NAME,))
-
-
-def _finite(point: Point) -> bool:
-    # Also false for NaN. Squares of larger numbers would overflow in a norm.
-    return all(abs(part).max(initial=0) < 1e100 for part in (point.x, point.slack, point.dual))
+        quality = residuals(self.program, *triple)
+        ending = StopReason.CONVERGED if quality.worst <= self.settings.tol else StopReason.STALLED
+        return Solution(*triple, quality, self.reason or ending, (NAME,))

@@ -11,10 +11,10 @@ from polysdp_solvers.interior.record import Record
 from polysdp_solvers.memory import memory_limit, require_memory
 
 # A second attempt may cost this many times the first.
-_RETRY_FACTOR = 5
-# A program from a file is solved once, so a few more seconds are well spent. A relaxation may be
-# one of thousands.
-_RETRY_SECONDS = 10.0
+_RETRY_FACTOR = 2
+# And these many seconds more. A program from a file is solved once, but a relaxation may be one
+# of thousands.
+_RETRY_SECONDS = {ExplicitProgram: 1.5, IndexedProgram: 0.02}
 
 
 def solve(
@@ -23,9 +23,7 @@ def solve(
     """A homogeneous primal-dual interior-point method. It has no use for proposals."""
     first, *others = plans(program)
     require_memory(first.memory, "The interior-point method", 'Use solver="auto" or "stride".')
-    allowance = _RETRY_FACTOR * first.seconds
-    if isinstance(program, ExplicitProgram):
-        allowance += _RETRY_SECONDS
+    allowance = _RETRY_FACTOR * first.seconds + _RETRY_SECONDS[type(program)]
     record = Record(program, settings)
     try:
         _check_consistency(program, record)

@@ -42,6 +42,10 @@ def run(form: Inequality, record: Record) -> None:
         record.offer(form, point)
         if record.reason is None:
             record.offer_ray(form, point)
+        if record.reason is None and point.is_finite():
+            # Clarabel's slack can drift from a matrix that is itself semidefinite.
+            exact = form.cone.project(form.constant + form.columns @ point.x)
+            record.offer(form, Point(point.x, exact, dual))
         if record.reason is not None or status != "Solved":
             return
 

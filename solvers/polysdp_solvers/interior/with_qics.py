@@ -34,6 +34,8 @@ def run(form: Inequality, record: Record) -> None:
             model, max_iter=_MAX_STEPS, max_time=np.inf, tol_gap=0, tol_feas=0, tol_infeas=0,
             verbose=0,
         )  # fmt: skip
+        # One step of refinement, its default, leaves ill-conditioned programs a digit short.
+        solver.stepper.kktsolver.ir_settings.update(maxiter=6, tol=1e-12, improv_ratio=1.5)
         _iterate(solver, form, record)
 
 
