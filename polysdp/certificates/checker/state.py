@@ -16,13 +16,13 @@ from flint import fmpq
 
 from polysdp.certificates.checker.algebra import (
     Array,
-    Flaw,
     Polynomial,
     float_below,
     rational,
     rationals,
     require,
 )
+from polysdp.certificates.checker.exact_intervals import propagate_exactly
 from polysdp.certificates.checker.intervals import propagate
 from polysdp.certificates.proof import Cutoff, Derive, Eliminate, Narrow, Rescale, Split, Step
 from polysdp.modelling.model import Model
@@ -32,7 +32,7 @@ from polysdp.modelling.model import Model
 class State:
     """Minimize `objective` subject to the constraints and the box.
 
-    `root` is the state before any step. `rounded` tells whether a step rests on floating point.
+    `root` is the state before any step. With `exact`, steps use rational arithmetic alone.
     """
 
     objective: Polynomial
@@ -42,7 +42,7 @@ class State:
     lower: Array
     upper: Array
     ceiling: float = math.inf
-    rounded: bool = False
+    exact: bool = False
     root: "State | None" = None
 
     @cached_property
@@ -98,9 +98,9 @@ def _divisor(values: Array) -> Any:
     return reduce(fmpq.gcd, values, fmpq(0))
 
 
-def replay(start: Model | State, steps: Iterable[Step] = ()) -> State:
+def replay(start: Model | State, steps: Iterable[Step] = (), exact: bool = False) -> State:
     """The state that the steps lead to. Raises `Flaw` at a step that does not hold."""
-    state = start if isinstance(start, State) else _initial(start)
+    state = start if isinstance(start, State) else _initial(start, exact)
     for step in steps:
         if state.empty:
             break
@@ -129,7 +129,7 @@ def index(value: Any, count: int, what: str) -> int:
     return int(value)
 
 
-def _initial(model: Model) -> State:
+def _initial(model: Model, exact: bool) -> State:
     objective = model.objective if model.sense == "min" else -model.objective
     integer, endless = np.zeros(len(model.names), bool), np.full(len(model.names), math.inf)
     integer[list(model.integers)] = True
@@ -140,6 +140,7 @@ def _initial(model: Model) -> State:
         integer,
         -endless,
         endless,
+        exact=exact,
     )
 
 
@@ -165,23 +166,15 @@ def _narrow(state: State, step: Narrow) -> dict[str, Any]:
     lower, upper = state.box
     if ((lower >= wanted[0]) & (upper <= wanted[1])).all():
         return changes
-    # Bounds on single variables are applied without rounding errors, so they are tried first.
-    for rounded in (False, True):
-        equalities, inequalities = (
-            [p.table for p in side if rounded or p.two_values or _is_bound(p)]
-            for side in (state.equalities, state.inequalities)
-        )
-        integers = state.integer.nonzero()[0].tolist()
-        lower, upper = propagate(
-            equalities, inequalities, integers, state.lower, state.upper, *wanted
-        )
-        if ((lower >= wanted[0]) & (upper <= wanted[1])).all():
-            return changes | {"rounded": state.rounded or rounded}
-    raise Flaw("interval propagation does not confirm a narrowed box")
-
-
-def _is_bound(polynomial: Polynomial) -> bool:
-    return len(polynomial.variables) == 1 and (polynomial.rows >= 0).sum() == 1
+    integers = state.integer.nonzero()[0].tolist()
+    constraints = [[p.table for p in side] for side in (state.equalities, state.inequalities)]
+    method = propagate_exactly if state.exact else propagate
+    lower, upper = method(
+        constraints[0], constraints[1], integers, state.lower, state.upper, *wanted
+    )
+    confirmed = ((lower >= wanted[0]) & (upper <= wanted[1])).all()
+    require(confirmed, "interval propagation does not confirm a narrowed box")
+    return changes
 
 
 def _eliminate(state: State, step: Eliminate) -> dict[str, Any]:

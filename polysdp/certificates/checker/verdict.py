@@ -46,11 +46,11 @@ def check(
     bound, rigor, reason = math.inf, RIGORS[-1] if exact else RIGORS[1], ""
     try:
         with np.errstate(all="ignore"):
-            pending = [(replay(start), proof)]
+            pending = [(replay(start, (), exact), proof)]
             while pending:
                 state, node = pending.pop()
                 state = replay(state, node.steps)
-                require(not (exact and state.rounded), "a box is narrowed in floating point")
+                require(state.exact or not exact, "the steps were replayed in floating point")
                 if state.empty:
                     bound = min(bound, state.ceiling)
                 elif isinstance(split := node.conclusion, Split):

@@ -1,0 +1,191 @@
+"""Turning an identity that nearly holds into a rational one that does.
+
+This is the method of Peyrl and Parrilo (Computing sum of squares decompositions with rational
+coefficients): move inside the cone, round, project, factor. Where the Gram matrices are forced to
+be singular, they are first confined to a rational face of the cone that has an inside.
+"""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from polysdp.certificates.checker import State
+from polysdp.certificates.checker.algebra import Array, rational, rationals
+from polysdp.certificates.checker.minimum import ranges
+from polysdp.certificates.checker.residual import left_side, residual
+from polysdp.certificates.errors import CertificateError
+from polysdp.certificates.exactness.faces import Block, Face, smaller_faces, without_zero_rows
+from polysdp.certificates.exactness.margin import deepest, least_eigenvalue, project
+from polysdp.certificates.proof import Identity, Squares
+from polysdp.certificates.rings import Ring
+
+MOST_UNKNOWNS = 2500
+# The least eigenvalue, relative to the left side's coefficients, that shows a face has an inside.
+_INSIDE = 1e-7
+
+
+def repair(state: State, identity: Identity, loss: float, deadline: float = math.inf) -> Identity:
+    """A rational identity on the same monomials, with its level lower by `loss`.
+
+    Raises `CertificateError` if none is found by the `deadline` on `time.monotonic`'s clock.
+    """
+    listed = [
+        (int(weight), basis, np.asarray(factor, float))
+        for batch in identity.squares
+        for weight, basis, factor in zip(batch.weights, batch.bases, batch.factors, strict=True)
+        if len(basis)
+    ]
+    multiples = identity.multiples
+    count = sum(math.comb(len(basis) + 1, 2) for _, basis, _ in listed)
+    if (count := count + (len(multiples.coefficients) if multiples else 0)) > MOST_UNKNOWNS:
+        raise _failure(f"the identity has no room to spare, and its {count} unknowns are too many")
+    ring = Ring(len(state.lower))
+    face, weight_sizes, free_sizes = _face(state, identity, listed, ring)
+    size = _largest(ring.polynomial(left_side(state, identity)[0]), constant=False)
+    excess, shortfall = _absorbed(state, identity, ring, float(size))
+
+    def target(drop: float) -> dict[Any, Any]:
+        parts = left_side(state, replace(identity, level=identity.level - shortfall - drop))
+        return face.terms((sum(map(ring.polynomial, parts), ring.zero) - excess) / size)
+
+    grams = [L @ L.T * float(g / size) for (*_, L), g in zip(listed, weight_sizes, strict=True)]
+    trace = 10 * sum(np.trace(gram) + 2 * len(gram) for gram in grams)
+    face, inside = _with_inside(face, target(float(size)), trace, deadline)
+    wanted = target(loss)
+    share = 1.0 if identity.level == math.inf else min(1.0, loss / float(size))
+    unknowns = (1 - share) * _restricted(face, grams) + share * inside
+    unknowns = project(face, unknowns, face.right_side(wanted))
+    if least_eigenvalue(face, unknowns) < share * least_eigenvalue(face, inside) / 10:
+        unknowns = deepest(face, face.right_side(wanted), trace, deadline)[0]
+    exact = _onto_equations(face, unknowns, wanted)
+    squares = []
+    for (weight, basis, _), block, Y, g in zip(
+        listed, face.blocks, face.matrices(exact), weight_sizes, strict=True
+    ):
+        if block.size:
+            L, D = _factor(Y)
+            factors, scales = (block.span @ L)[None], (D * size / g)[None]
+            squares.append(Squares(np.array([weight]), basis[None], factors, scales))
+    if multiples:
+        multiples = replace(multiples, coefficients=exact[len(face.places) :] * size / free_sizes)
+    level = identity.level - shortfall - loss
+    return replace(identity, level=level, squares=tuple(squares), multiples=multiples)
+
+
+def _failure(reason: str) -> CertificateError:
+    return CertificateError(f"no exact proof was found: {reason}.")
+
+
+def _largest(polynomial: Any, constant: bool = True) -> Any:
+    """A power of two near the largest coefficient."""
+    sizes = [abs(value) for powers, value in polynomial.terms() if constant or any(powers)]
+    return fmpq(2) ** math.frexp(float(max(sizes, default=1)))[1]
+
+
+def _face(
+    state: State, identity: Identity, listed: list[Any], ring: Ring
+) -> tuple[Face, Array, Array]:
+    """The whole cone, and the sizes by which the weights and free terms have been divided."""
+    weights = [ring.one if k < 0 else ring.polynomial(state.inequalities[k]) for k, *_ in listed]
+    free = []
+    if multiples := identity.multiples:
+        equalities = {k: ring.polynomial(state.equalities[k]) for k in set(multiples.equalities)}
+        pairs = zip(multiples.equalities, multiples.monomials, strict=True)
+        free = [equalities[k] * ring.monomial(row) for k, row in pairs]
+    weight_sizes, free_sizes = (np.array(list(map(_largest, p)), object) for p in (weights, free))
+    blocks = [
+        Block(
+            weight / size,
+            np.fromiter(map(ring.monomial, rows), object),
+            rationals(np.eye(len(rows))),
+        )
+        for weight, size, (_, rows, _) in zip(weights, weight_sizes, listed, strict=True)
+    ]
+    moduli = [ring.polynomial(equality) for equality in state.equalities if equality.two_values]
+    free = [column / size for column, size in zip(free, free_sizes, strict=True)]
+    return Face(tuple(blocks), tuple(free), tuple(moduli)), weight_sizes, free_sizes
+
+
+def _absorbed(state: State, identity: Identity, ring: Ring, size: float) -> tuple[Any, float]:
+    """The large residual terms that the box takes care of, and what the constant lacks."""
+    left = residual(state, identity, True)
+    values, within = left.values.astype(float), ranges(left.rows, *state.box, False)
+    one_sided = ((left.rows[:, :, None] == left.rows[:, None]).sum(axis=2) % 2 == 1) & (
+        left.rows >= 0
+    )
+    harmless = ~within.endless | (one_sided.any(axis=1) & (values * within.signs > 0))
+    kept = (harmless & (abs(values) > _INSIDE * size))[1:].nonzero()[0] + 1
+    excess = sum((ring.monomial(left.rows[k]) * left.values[k] for k in kept), ring.zero)
+    return excess, max(0.0, -values[0])
+
+
+def _with_inside(
+    face: Face, target: dict[Any, Any], trace: float, deadline: float
+) -> tuple[Face, Array]:
+    """A face with a definite solution, and that solution.
+
+    The target has a low level, so that what stays singular is forced by the leading terms.
+    """
+    guesses: Any = [face]
+    while True:
+        for guess in guesses:
+            if time.monotonic() > deadline:
+                raise _failure("time ran out")
+            face = without_zero_rows(guess, target)
+            if face.reaches(target):
+                unknowns, margin = deepest(face, face.right_side(target), trace, deadline)
+                if margin > -10 * _INSIDE:
+                    break
+        else:
+            raise _failure(
+                "the Gram matrices are forced to be singular, and no rational kernel fits them. "
+                "Bounds on the variables would let the box absorb the rounding"
+            )
+        if margin > _INSIDE:
+            return face, unknowns
+        guesses = smaller_faces(face, unknowns)
+
+
+def _restricted(face: Face, grams: list[Array]) -> Array:
+    """The unknowns on the face that come nearest to these Gram matrices."""
+    inverses = [np.linalg.pinv(block.span.astype(float)) for block in face.blocks]
+    Y = [inverse @ gram @ inverse.T for inverse, gram in zip(inverses, grams, strict=True)]
+    return np.array([Y[k][i, j] for k, i, j in face.places] + [0.0] * len(face.free))
+
+
+def _onto_equations(face: Face, unknowns: Array, target: dict[Any, Any]) -> Array:
+    """Round, and correct the pivots so that the equations hold exactly, as far as they can."""
+    # Few digits make a proof that can be read, so keep only those that the margin needs.
+    digits = 3 - math.floor(math.log10(max(least_eigenvalue(face, unknowns), 1e-14)))
+    exact = np.array([fmpq(round(rational(x) * 10**digits), 10**digits) for x in unknowns], object)
+    count = len(exact)
+    system = fmpq_mat(len(face.equations), count + 1)
+    for row, (monomial, equation) in enumerate(face.equations.items()):
+        for unknown, value in equation.items():
+            # In reverse order the multiples become the first pivots.
+            system[row, count - 1 - unknown] = value
+        reached = sum(value * exact[unknown] for unknown, value in equation.items())
+        system[row, count] = target.get(monomial, 0) - reached
+    echelon, rank = system.rref()
+    pivot = 0
+    for row in range(rank):
+        while not echelon[row, pivot]:
+            pivot += 1
+        if pivot < count:
+            exact[count - 1 - pivot] += echelon[row, count]
+    return exact
+
+
+def _factor(Y: Array) -> tuple[Array, Array]:
+    """Y = L diag(D) L', exactly."""
+    L = rationals(np.eye(len(Y)))
+    for k in range(len(Y)):
+        if Y[k, k] <= 0:
+            raise _failure("the Gram matrices have too little room at this bound. Try a larger tol")
+        L[k + 1 :, k] = Y[k + 1 :, k] / Y[k, k]
+        Y[k + 1 :, k + 1 :] -= np.outer(L[k + 1 :, k], Y[k, k + 1 :])
+    return L, Y.diagonal().copy()

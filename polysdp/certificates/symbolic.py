@@ -1,0 +1,227 @@
+"""A proof's identities in SymPy, in the variables and constraints of the problem as written."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polysdp.certificates.checker import State, replay
+from polysdp.certificates.checker.algebra import fraction, rational, rationals
+from polysdp.certificates.checker.state import cases
+from polysdp.certificates.errors import CertificateError
+from polysdp.certificates.exactness.settling import refutation
+from polysdp.certificates.proof import (
+    Claim,
+    Curve,
+    Cutoff,
+    Derive,
+    Eliminate,
+    Identity,
+    Rescale,
+    Split,
+    Step,
+)
+from polysdp.certificates.rings import Ring
+from polysdp.certificates.trees import nodes
+from polysdp.certificates.verification import lower_bound, verify
+from polysdp.modelling.variables import as_symbols
+
+_MOST_NUMBERS = 100_000
+
+
+@dataclass(frozen=True)
+class _View:
+    """A state, seen from the original variables.
+
+    `images` are the state's variables. `weights` are its inequalities, each as a polynomial and
+    as it is shown. `relations` are the steps that removed a variable: its number, a polynomial
+    that is linear in it, and the equality that this came from, if any.
+    """
+
+    state: State
+    images: list[Any]
+    weights: tuple[tuple[Any, Any], ...]
+    relations: tuple[tuple[int, Any, int | None], ...] = ()
+    condition: Any = sympy.true
+
+
+def to_sympy(claim: Claim, variables: Sequence[Any]) -> Any:
+    """The identity of a proof, the (condition, identity) pairs of a tree, or a curve."""
+    if not (verification := verify(claim)):
+        raise CertificateError(f"the certificate does not hold: {verification.reason}.")
+    symbols = as_symbols(variables)
+    if isinstance(claim.proof, Curve):
+        t = sympy.Dummy("t")
+        curve = [
+            sum(_number(c) * t**k for k, c in enumerate(row)) for row in claim.proof.coefficients
+        ]
+        return sympy.Eq(sympy.Matrix(symbols), sympy.Matrix(curve), evaluate=False)
+    if lower_bound(claim) == -math.inf:
+        raise CertificateError("the certificate proves no bound, so it has no identity.")
+    listed = nodes(claim.proof)
+    identities = [node.conclusion for node in listed if isinstance(node.conclusion, Identity)]
+    count = sum(np.size(batch.factors) for identity in identities for batch in identity.squares)
+    if count > _MOST_NUMBERS:
+        raise CertificateError(
+            f"the squares have {count} coefficients, too many for SymPy. Use save() and verify()."
+        )
+    writer = _Writer(claim, symbols)
+    leaves, views = [], [writer.root]
+    for node in listed:
+        view = views.pop()
+        for step in node.steps:
+            view = view if view.state.empty else writer.advance(view, step)
+        if isinstance(node.conclusion, Split):
+            views += reversed(writer.cases(view, node.conclusion))
+        elif node.conclusion and not view.state.empty:
+            leaves.append((view.condition, writer.identity(view, node.conclusion)))
+    if not leaves:
+        # Interval propagation did all the work, so an identity has to be found afresh.
+        if writer.bound == math.inf and (identity := refutation(writer.root.state)):
+            return writer.identity(writer.root, identity)
+        raise CertificateError("the proof has no identity: it rests on interval propagation alone.")
+    return leaves[0][1] if len(listed) == 1 else sympy.Tuple(*leaves)
+
+
+def _number(value: Any) -> Any:
+    return sympy.Rational(fraction(rational(value)))
+
+
+def _product(*factors: Any) -> Any:
+    return sympy.Mul(*(factor for factor in factors if factor != 1), evaluate=False)
+
+
+class _Writer:
+    """Follows the steps of a proof in the original variables."""
+
+    def __init__(self, claim: Claim, symbols: Sequence[Any]) -> None:
+        state, self.ring = replay(claim.model, exact=claim.rigor == "exact"), Ring(len(symbols))
+        self.symbols, self.bound = symbols, lower_bound(claim)
+        self.objective = self.ring.polynomial(state.objective)
+        self.equalities = [self.ring.polynomial(equality) for equality in state.equalities]
+        weights = map(self.ring.polynomial, state.inequalities)
+        self.root = _View(state, self.ring.variables, tuple((g, self.shown(g)) for g in weights))
+
+    def shown(self, polynomial: Any) -> Any:
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    _number(value),
+                    *(x ** int(k) for x, k in zip(self.symbols, powers, strict=False) if k),
+                )
+                for powers, value in polynomial.terms()
+            )
+        )
+
+    def advance(self, view: _View, step: Step) -> _View:
+        images, weights, relations = list(view.images), view.weights, view.relations
+        if isinstance(step, Cutoff):
+            weight = rational(step.value) - self.objective
+            weights += ((weight, self.shown(weight)),)
+        elif isinstance(step, Eliminate):
+            equality = self.ring.polynomial(view.state.equalities[step.equality], images)
+            relations += ((step.variable, equality, step.equality),)
+        elif isinstance(step, Rescale):
+            for i, (shift, scale) in enumerate(rationals([step.shift, step.scale]).T):
+                if not scale and not images[i].is_constant():
+                    relations += ((i, images[i] - shift, None),)
+                images[i] = (images[i] - shift) / scale if scale else self.ring.zero
+        elif isinstance(step, Derive):
+            weights += tuple(self.derived(view, summands) for summands in step.inequalities)
+        state = replay(view.state, [step])
+        return replace(view, state=state, images=images, weights=weights, relations=relations)
+
+    def derived(self, view: _View, summands: Any) -> tuple[Any, Any]:
+        total, parts = self.ring.zero, []
+        for multiple, facts in summands:
+            factors = [self.fact(view, *fact) for fact in facts]
+            total += math.prod((g for g, _ in factors), start=rational(multiple))
+            parts.append(_product(_number(multiple), *(shown for _, shown in factors)))
+        return total, sympy.Add(*parts, evaluate=False)
+
+    def fact(self, view: _View, kind: str, number: int) -> tuple[Any, Any]:
+        if kind == "inequality":
+            return view.weights[number]
+        sign, ends = (1, view.state.lower) if kind == "lower" else (-1, view.state.upper)
+        side = sign * (view.images[number] - rational(ends[number]))
+        return side, self.shown(side)
+
+    def cases(self, view: _View, split: Split) -> list[_View]:
+        (below, above), i = cases(view.state, split), split.variable
+        x = self.shown(view.images[i])
+        point = _number(math.floor(split.point) if view.state.integer[i] else split.point)
+        sides = x <= point, x >= point + int(view.state.integer[i])
+        return [
+            replace(view, state=state, condition=view.condition & side)
+            for state, side in zip((below, above), sides, strict=True)
+        ]
+
+    def identity(self, view: _View, identity: Identity) -> Any:
+        ring, images = self.ring, view.images
+        rest, left = -ring.one, sympy.Integer(-1)
+        if identity.level < math.inf:
+            gap = self.objective - rational(min(identity.level, self.bound))
+            multiplier = sum((images[i] ** 2 for i in set(identity.positive)), ring.one)
+            rest = gap * multiplier**identity.power
+            left = _product(self.shown(multiplier) ** identity.power, self.shown(gap))
+        terms = []
+        for batch in identity.squares:
+            scales = np.ones(np.shape(batch.factors)[::2]) if batch.scales is None else batch.scales
+            for k, number in enumerate(batch.weights):
+                weight, shown = (ring.one, 1) if number < 0 else view.weights[number]
+                basis = np.fromiter((ring.monomial(row, images) for row in batch.bases[k]), object)
+                for root, scale in zip(
+                    basis @ rationals(batch.factors[k]), rationals(scales[k]), strict=True
+                ):
+                    if root and scale:
+                        rest -= weight * scale * root**2
+                        square = sympy.Pow(self.shown(root), 2, evaluate=False)
+                        terms.append(_product(_number(scale), shown, square))
+        multiples, rest = self.multiples(view, identity, rest)
+        terms += [_product(self.shown(q), self.shown(h)) for q, h in multiples if q and h]
+        terms += [self.shown(rest)] if rest else []
+        return sympy.Eq(left, sympy.Add(*terms, evaluate=False), evaluate=False)
+
+    def multiples(self, view: _View, identity: Identity, rest: Any) -> tuple[list[Any], Any]:
+        """Pairs of a multiplier and something that is 0, and the residual that they leave."""
+        ring, relations = self.ring, view.relations
+        quotients = [ring.zero] * len(self.equalities)
+        if multiples := identity.multiples:
+            values = rationals(multiples.coefficients)
+            for k, row, value in zip(
+                multiples.equalities, multiples.monomials, values, strict=True
+            ):
+                quotients[k] += ring.monomial(row, view.images) * value
+        rest -= sum((q * h for q, h in zip(quotients, self.equalities, strict=True)), ring.zero)
+        # The state is reduced modulo x^2 = 1, and has lost variables. Both hide multiples.
+        reduced = _divide(rest, relations)[1]
+        for k, equality in enumerate(view.state.equalities):
+            if equality.two_values:
+                quotient, reduced = divmod(reduced, ring.polynomial(equality, view.images))
+                quotients[k] += quotient
+                rest -= quotient * self.equalities[k]
+        hidden, rest = _divide(rest, relations)
+        fixed = []
+        for place, (_, relation, k) in reversed(list(enumerate(relations))):
+            if k is None:
+                fixed.append((hidden[place], relation))
+                continue
+            quotients[k] += hidden[place]
+            for earlier, part in enumerate(_divide(self.equalities[k], relations[:place])[0]):
+                hidden[earlier] -= hidden[place] * part
+        return [*zip(quotients, self.equalities, strict=True), *fixed], rest
+
+
+def _divide(polynomial: Any, relations: Sequence[Any]) -> tuple[list[Any], Any]:
+    """Remove each relation's variable in turn: the quotients, and the remainder."""
+    quotients = []
+    for variable, relation, _ in relations:
+        images = list(relation.context().gens())
+        images[variable] -= relation / relation.derivative(variable)
+        remainder = polynomial.compose(*images)
+        quotients.append((polynomial - remainder) / relation)
+        polynomial = remainder
+    return quotients, polynomial
