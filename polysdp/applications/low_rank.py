@@ -68,7 +68,7 @@ def nearest_hankel(sequence: Any, rows: int | None = None) -> NearestRankDeficie
     sequence : (N,) array
         Entry (i, j) of the matrix is `sequence[i + j]`.
     rows : int, optional
-        The matrix has this many rows and N + 1 - rows columns. By default it is as square as can be.
+        The matrix has this many rows and N + 1 - rows columns. By default it is nearly square.
     """
     sequence = real_array("sequence", sequence, None)
     count = len(sequence)

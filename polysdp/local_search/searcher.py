@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from polysdp.local_search.cloning.continuous import ProjectionSearch, find_pencil
 from polysdp.local_search.cloning.two_valued import SwitchSearch, find_switches
 from polysdp.local_search.continuous.general import GeneralSearch
 from polysdp.local_search.continuous.spheres import SphereSearch, lies_on_spheres
@@ -130,11 +131,11 @@ def _choose_method(landscape: Landscape) -> Method:
         plain = not landscape.coupling.count and not landscape.integers.any()
         quadratic = plain and problem.objective.degree <= 2
         return QuadraticFlips(landscape) if quadratic else IntegerSearch(landscape)
-    if landscape.discrete.any():
-        cloning = find_cloning(problem)
-        if cloning is not None and (switches := find_switches(landscape, cloning)) is not None:
-            return SwitchSearch(landscape, switches)
-        return MixedSearch(landscape)
     if lies_on_spheres(landscape) and problem.variable_count > 4:
         return SphereSearch(landscape)
-    return GeneralSearch(landscape)
+    cloning = find_cloning(problem) if problem.equalities else None
+    if cloning is not None and (switches := find_switches(landscape, cloning)) is not None:
+        return SwitchSearch(landscape, switches)
+    if cloning is not None and (pencil := find_pencil(landscape, cloning)) is not None:
+        return ProjectionSearch(landscape, pencil)
+    return MixedSearch(landscape) if landscape.discrete.any() else GeneralSearch(landscape)
