@@ -1,5 +1,6 @@
 """`Problem`, and the one-call forms `minimize` and `maximize`."""
 
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
@@ -122,6 +123,20 @@ class Problem:
         from polysdp.solving import entry
 
         return entry.certify(self, x, options)
+
+    def write(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Save the problem. If that fails, a file already at `path` stays whole.
+
+        Parameters
+        ----------
+        path : str or path
+            Its extension gives the format: `.pip`, or `.json` for POEMA.
+        format : {"pip", "poema"}, optional
+            The format, whatever the extension.
+        """
+        from polysdp.formats.writing import write_model
+
+        write_model(self._model, path, format)
 
     def _expression(self, table: ExactPolynomial) -> Any:
         from polysdp.modelling.polynomial import to_expression

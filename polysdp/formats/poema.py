@@ -11,7 +11,7 @@ from polysdp.formats.parser import expander_for
 from polysdp.formats.text import FormatError, parse_exact, shown
 from polysdp.modelling import algebra
 from polysdp.modelling.expansion import MAX_DEGREE, Expander, quick
-from polysdp.modelling.model import Terms
+from polysdp.modelling.model import Rational, Terms
 from polysdp.problem import Problem
 from polysdp_solvers.errors import ModelError
 
@@ -104,17 +104,22 @@ def _terms(polynomial: Node, count: int, expander: Expander) -> Terms:
         coefficient, *rest = item.items(1, 2, 3)
         value = quick(coefficient.number())
         if fractions:
-            numerator, denominator = (part.number() for part in fractions[place].items(2))
-            exact = Fraction(numerator) / denominator if denominator else None
-            # Someone who edits a coefficient may not know of its second copy.
-            if exact is None or abs(exact - coefficient.number()) * 10**15 > abs(exact):
-                raise fractions[place].error("does not agree with the term's coefficient")
-            value = quick(exact)
+            value = quick(_fraction(fractions[place], coefficient.number()))
         try:
             algebra.accumulate(total, {_monomial(rest, count, expander): value})
         except ModelError as error:
             raise item.error(f"is too large: {error}") from None
     return total
+
+
+def _fraction(node: Node, rounded: Rational) -> Fraction:
+    if not re.fullmatch(r"-?[0-9]{1,4300}(/[1-9][0-9]{0,4299})?", node.string()):
+        raise node.error('must be a fraction such as "1/3"')
+    exact = Fraction(node.string())
+    # Someone who edits a coefficient may not know of its second copy.
+    if abs(exact - rounded) * 10**15 > abs(exact):
+        raise node.error("does not agree with the term's coefficient")
+    return exact
 
 
 def _monomial(parts: list[Node], count: int, expander: Expander) -> tuple[int, ...]:

@@ -16,16 +16,16 @@ if TYPE_CHECKING:
 
 # Each format's module and function. They are imported on demand, for a quick start.
 READERS = {
-    "pip": ("lp", "read_lp"),
-    "lp": ("lp", "read_lp"),
-    "poema": ("poema", "read_poema"),
-    "gams": ("gams", "read_gams"),
-    "phcpack": ("phcpack", "read_phcpack"),
-    "maxcut": ("edges", "read_maxcut"),
-    "biqmac": ("edges", "read_biqmac"),
-    "matpower": ("matpower", "read_matpower"),
-    "sdpa": ("sdpa", "read_sdpa"),
-    "sedumi": ("sedumi", "read_sedumi"),
+    "pip": ("formats.lp", "read_lp"),
+    "lp": ("formats.lp", "read_lp"),
+    "poema": ("formats.poema", "read_poema"),
+    "gams": ("formats.gams", "read_gams"),
+    "phcpack": ("formats.phcpack", "read_phcpack"),
+    "maxcut": ("formats.edges", "read_maxcut"),
+    "biqmac": ("formats.edges", "read_biqmac"),
+    "matpower": ("applications.power_flow", "read_matpower"),
+    "sdpa": ("formats.sdpa", "read_sdpa"),
+    "sedumi": ("formats.sedumi", "read_sedumi"),
 }
 EXTENSIONS = {
     ".pip": "pip",
@@ -78,7 +78,7 @@ def read(path: str | os.PathLike[str], format: str | None = None) -> "Problem | 
     if name not in READERS:
         raise OptionError(f"there is no format {format!r}. The formats are {', '.join(READERS)}.")
     module, function = READERS[name]
-    problem: Problem | SDP = getattr(import_module(f"polysdp.formats.{module}"), function)(path)
+    problem: Problem | SDP = getattr(import_module(f"polysdp.{module}"), function)(path)
     return problem
 
 

@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from polysdp.applications.power_flow import power_flow
+from polysdp.local_search.searcher import Searcher
+from polysdp.modelling.floating import to_arrays
+
+CASE = Path(__file__).parents[1] / "formats" / "samples" / "three_buses.m"
+
+
+def best_point(application):
+    arrays = to_arrays(application.problem._model)
+    assert max(p.degree for p in (*arrays.equalities, *arrays.inequalities)) == 2
+    return Searcher(arrays, np.random.default_rng(0)).explore(0.3)[0]
+
+
+def test_the_decoded_point_obeys_kirchhoffs_laws_and_the_rating():
+    application = power_flow(CASE)
+    best = best_point(application)
+    point = application.decode(best.x)
+    v, power = point.voltages, point.generation
+    shifter = 0.95 * np.exp(1j * np.radians(3))
+    lines = [(0, 1, 0.01 + 0.1j, 0.02, 1), (0, 2, 0.02 + 0.1j, 0.04, 1)]
+    leaving, loadings = np.zeros(3, complex), []
+    for i, j, impedance, charging, tap in [*lines, (1, 2, 0.001 + 0.2j, 0, shifter)]:
+        ends = np.array([v[i] / tap, v[j]])
+        flows = 100 * ends * np.conj((ends - ends[::-1]) / impedance + 0.5j * charging * ends)
+        leaving[[i, j]] += flows
+        loadings.append(abs(flows).max())
+    demand = np.array([0, 40 + 10j, 90 + 30j + (2 - 15j) * abs(v[2]) ** 2])
+    assert leaving + demand == pytest.approx([power[0], power[2], 0], abs=1e-5)
+    assert loadings[1] == pytest.approx(70)
+    p = power.real
+    assert best.value == pytest.approx(
+        0.001 * p[0] ** 2 + 10 * p[0] + 5 + (0.02 * p[2] + 30) * p[2]
+    )
+    assert power[1] == 0
+
+
+@pytest.mark.parametrize(("name", "cost"), [("case3_lmbd__api", 11242), ("case5_pjm", 17552)])
+def test_published_costs_are_reached(shared, name, cost):
+    application = power_flow(shared / "data" / "opf" / f"pglib_opf_{name}.m")
+    assert best_point(application).value == pytest.approx(cost, abs=0.5)

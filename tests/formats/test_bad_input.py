@@ -1,0 +1,130 @@
+import pickle
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from polysdp.formats.reading import read
+from polysdp.formats.text import FormatError
+
+SAMPLES = Path(__file__).parent / "samples"
+NAMES = sorted(path.name for path in SAMPLES.iterdir())
+PROBLEMS = [name for name in NAMES if name != "lmi.json"]
+
+
+def content(problem):
+    model = problem._model
+    rows = [p.terms() for p in (model.objective, *model.equalities, *model.inequalities)]
+    return [name.lower() for name in model.names], model.sense, model.integers, rows
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_untidy_files_read_like_the_clean_one(tmp_path, name):
+    text = (SAMPLES / name).read_text()
+    encodings = "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+    variants = [text.encode(encoding) for encoding in encodings]
+    variants += [text.replace("\n", end).encode() for end in ("\r\n", "\r", " \n\n")]
+    variants += [text.rstrip().encode(), text.replace(" -", " \u2212").encode()]
+    variants += [text.replace("Every", "\u00c9very \u20ac").encode("cp1252")]
+    if not name.endswith(".json"):
+        changed = text.replace(" ", "\t"), text.upper(), text.replace("0.001", "1D-3")
+        variants += [variant.encode() for variant in changed]
+    for data in variants:
+        (path := tmp_path / name).write_bytes(data)
+        assert content(read(path)) == content(read(SAMPLES / name))
+
+
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if not name.endswith(".json")])
+def test_a_decimal_comma_is_named(tmp_path, name):
+    (path := tmp_path / name).write_text((SAMPLES / name).read_text().replace("0.001", "0,001"))
+    with pytest.raises(FormatError, match=r"line \d+: 0,001 has a comma"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "line", "words"),
+    [
+        ("mixed.pip", "+ 7", "+ sin(x)", 4, "sin(x) is not a polynomial"),
+        ("mixed.pip", "+ 7", "+ exp (x + 1)", 4, "exp(x+1) is not a polynomial"),
+        ("mixed.pip", "+ 7", "+ gamma(x)", 4, "ambiguous"),
+        ("mixed.pip", "+ 7", "+ x(y + 1)", 4, "write a *"),
+        ("mixed.pip", "+ 7", "+ 2d-3 + d", 4, "ambiguous"),
+        ("mixed.pip", "+ 7", "+ x^0.5", 4, "x^0.5 is not a polynomial"),
+        ("mixed.pip", "+ 7", "+ 1/x", 4, "divides by a variable"),
+        ("mixed.pip", "+ 7", "+ 1 000", 4, "found '000'"),
+        ("mixed.pip", "+ 7", "+ nan", 4, "finite"),
+        ("mixed.pip", "+ 7", "+ 1e999999999", 4, "range"),
+        ("mixed.pip", "+ 7", "+ x^1000000000", 4, "degree"),
+        ("mixed.pip", "+ 7", "+ (9^999)^999", 4, "bits"),
+        ("mixed.pip", "+ 7", "+ (a+b+c+d+e+f)^500", 4, "terms"),
+        pytest.param("mixed.pip", "+ 7", "+" + "(" * 100_000, 4, "levels", id="nested"),
+        ("mixed.pip", "n + s = 3", "b = 1 -> n = 3", 10, "indicator"),
+        ("mixed.pip", "Generals", "SOS", 18, "SOS"),
+        ("mixed.pip", "End", "", 21, "cut short"),
+        ("mixed.pip", "n <= 2", "n <= -2", None, "-inf <= n"),
+        ("mixed.gms", "sqr", "exp", 7, "exp(x-1) is not a polynomial"),
+        ("mixed.gms", "x + y", "x + z", 9, "z is not a declared variable"),
+        ("mixed.gms", "$offlisting", "$include more.gms", 1, "$include"),
+        ("mixed.gms", "Binary Variables b", "Set i / 1*3 /", 5, "'Set' is not supported"),
+        ("mixed.gms", "cap.. x + y =L= 2.5*b;", "", 6, "cap is never defined"),
+        ("mixed.json", "[[1, [2], [1]]", "[[1, [2], [3]]", 4, "terms[0][2][0] must be"),
+        ("mixed.json", '"nvar": 2', '"nvar": 1000000000000', 1, "nvar must be"),
+        ("mixed.json", '"nvar": 2', '"nvar": 3', 1, "variables has 2 items"),
+        ("mixed.json", '"nvar"', '"polysdp_version": 2, "nvar"', 1, "newer polysdp"),
+        ("mixed.json", "[-4]", "[NaN]", 4, "finite"),
+        ("lmi.json", "[-2, 0, 1, 2, 1]", "[1, 2, 1, 2, 2]", 3, "given before"),
+        ("system.phc", "2*y^2", "2*i*y^2", 4, "imaginary"),
+        ("system.phc", "2*y^2", "2*z^2", 1, "3 unknowns"),
+        ("triangle.mc", "3 3", "1000000000000 3", 1, "limits"),
+        ("triangle.mc", "3 3", "3 1000000000000", 4, "3 follow"),
+        ("triangle.mc", "3 2", "4 2", 3, "vertex 4"),
+        ("triangle.mc", "3 2", "2 1", 3, "on line 2"),
+        ("triangle.mc", "3 2", "2 2", 3, "biqmac"),
+        ("three_buses.m", "2 7 0.001", "2 8 0.001", 23, "no bus 8"),
+        ("three_buses.m", "2 0 0 3 0.02", "1 0 0 3 0.02", 18, "piecewise"),
+        ("three_buses.m", " 40 10", " 40", 7, "12 columns"),
+        ("three_buses.m", "mpc.version = '2'", "mpc.bus(:, 3) = 0", 3, "only tables"),
+        ("three_buses.m", "mpc.version = '2'", "mpc.dcline = [1 2]", 3, "dcline"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_line(tmp_path, name, old, new, line, words):
+    (path := tmp_path / name).write_text((SAMPLES / name).read_text().replace(old, new))
+    with pytest.raises(FormatError) as caught:
+        read(path)
+    assert caught.value.line == line
+    assert words in str(caught.value)
+    assert str(pickle.loads(pickle.dumps(caught.value))).startswith(str(path))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_truncated_file_is_refused(tmp_path, name):
+    lines = (SAMPLES / name).read_text().partition("\nTITLE")[0].splitlines(keepends=True)
+    for kept in range(len(lines)):
+        (path := tmp_path / name).write_text("".join(lines[:kept]))
+        with pytest.raises(FormatError):
+            read(path)
+
+
+pieces = st.sampled_from(
+    [*(bytes([c]) for c in b"()[]{}\"':;,.+-*/^=<>019ex \n\0\xff"), b"", b"1e300", b"inf", b"null"]
+)
+edits = st.lists(
+    st.tuples(st.integers(0, 10**4), st.integers(0, 6), pieces), min_size=1, max_size=3
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=400)
+@given(st.sampled_from(NAMES), edits, st.booleans())
+def test_mangled_files_raise_only_our_error(tmp_path_factory, name, changes, keep_extension):
+    data = (SAMPLES / name).read_bytes()
+    for place, length, piece in changes:
+        place %= len(data) + 1
+        data = data[:place] + piece + data[place + length :]
+    path = tmp_path_factory.getbasetemp() / (name if keep_extension else "mangled")
+    path.write_bytes(data)
+    try:
+        read(path)
+    except FormatError as error:
+        assert str(error).isprintable()
+        assert len(error.reason) < 300
