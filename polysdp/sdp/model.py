@@ -136,6 +136,15 @@ class SDP:
         sdp._fill(sizes, both, b, sense, offset, primal)
         return sdp
 
+    @classmethod
+    def _from_rows(
+        cls, sizes: tuple[int, ...], c: Sparse, A: Sparse, b: Floats, sense: str
+    ) -> "SDP":
+        """From flattened matrices that are known to be symmetric."""
+        sdp = cls.__new__(cls)
+        sdp._fill(sizes, sparse.vstack([c, A], format="csr"), b, sense, 0.0, "X")
+        return sdp
+
     def _fill(
         self, sizes: tuple[int, ...], both: Sparse, b: Any, sense: str, offset: float, primal: str
     ) -> None:
@@ -148,6 +157,7 @@ class SDP:
             raise ModelError(f"primal is {primal!r}; it must be 'X' or 'y'.")
         if not isinstance(offset, numbers.Real) or not math.isfinite(offset):
             raise ModelError(f"offset is {offset!r}; it must be a finite number.")
+        both.sum_duplicates()
         both.eliminate_zeros()
         vars(self).update(block_sizes=sizes, c=both[:1], A=both[1:], b=b)
         vars(self).update(sense=sense, offset=float(offset), primal=primal)

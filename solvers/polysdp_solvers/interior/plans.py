@@ -38,6 +38,7 @@ def plans(program: IndexedProgram | ExplicitProgram) -> list[Plan]:
             options.append(_qics(sizes, count, 0, filled, listed=True))
     else:
         count, equations = len(program.objective), program.equations.shape[0]
+        equations += min(count, sum(kernel.size for kernel in program.cone.kernels.values()))
         listed = int(entries) - count + equations
         options = [
             _clarabel(sizes, count + equations, entries, listed=False),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sparse
 
 from polysdp_solvers.arrays import Floats, Sparse
@@ -10,6 +11,7 @@ from polysdp_solvers.cone import Cone
 from polysdp_solvers.indexed import IndexedProgram
 
 _ZERO = 1e-11
+_NOISE = 1e-13
 
 
 def face_rows(cone: Cone) -> Sparse:
@@ -17,7 +19,7 @@ def face_rows(cone: Cone) -> Sparse:
     parts = [sparse.csr_array((0, cone.length))]
     for k, kernel in cone.kernels.items():
         size = cone.sizes[k]
-        vectors = sparse.csr_array(np.where(abs(kernel) > 1e-15, kernel, 0).T)
+        vectors = sparse.csr_array(_echelon(kernel.T))
         entries = sparse.coo_array(sparse.kron(sparse.eye_array(size), vectors, format="csr"))
         row, column = np.divmod(entries.col.astype(np.int64), size)
         places = cone.offsets[k] + np.concatenate([row * size + column, column * size + row])
@@ -28,6 +30,13 @@ def face_rows(cone: Cone) -> Sparse:
             )
         )
     return sparse.vstack(parts, format="csr")
+
+
+def _echelon(rows: Floats) -> Floats:
+    """A basis of the same rows that contains an identity, and is often far sparser."""
+    pivots = scipy.linalg.qr(rows, mode="r", pivoting=True)[1][: len(rows)]
+    basis = np.linalg.solve(rows[:, pivots], rows)
+    return np.where(abs(basis) > _NOISE, basis, 0)
 
 
 def without_kernels(program: IndexedProgram) -> tuple[IndexedProgram, Sparse | None]:
@@ -43,7 +52,7 @@ def without_kernels(program: IndexedProgram) -> tuple[IndexedProgram, Sparse | N
         return replace(program, cone=plain), None
     rows = face_rows(cone)
     gained = sparse.csr_array(rows @ program.embedding.matrix())
-    gained.data[abs(gained.data) < 1e-14] = 0
+    gained.data[abs(gained.data) < _NOISE] = 0
     gained.eliminate_zeros()
     equations = sparse.vstack([program.equations, gained], format="csr")
     return replace(program, cone=plain, equations=equations), rows

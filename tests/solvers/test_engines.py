@@ -1,0 +1,54 @@
+"""The choice that "auto" makes."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sparse
+
+from polysdp_solvers import engines
+from polysdp_solvers.cone import Cone
+from polysdp_solvers.control import Settings, StopReason
+from polysdp_solvers.engines import Turn, interior_point_cost, schedule, take_turns
+from polysdp_solvers.explicit import ExplicitProgram
+from tests.solvers.moment_programs import moment_program, sphere
+from tests.solvers.small_programs import assert_solved, odd_cycle_theta
+
+
+def unit_diagonal(size):
+    places = np.arange(size) * (size + 1)
+    rows = sparse.csr_array((np.ones(size), places, np.arange(size + 1)), shape=(size, size**2))
+    return ExplicitProgram(Cone((size,)), rows[:1], rows, np.ones(size))
+
+
+def test_small_programs_go_to_the_interior_point_method():
+    assert engines.solve(odd_cycle_theta(5)[0], Settings()).engines == ("interior-point",)
+
+
+def test_a_large_unit_diagonal_goes_to_manisdp():
+    assert schedule(unit_diagonal(2000), Settings(), False, "auto")[0].engine == "manisdp"
+
+
+def test_a_proposer_brings_in_stride():
+    assert schedule(unit_diagonal(2000), Settings(), True, "auto")[0].engine == "stride"
+
+
+def test_the_cost_grows_with_the_order_and_is_infinite_past_memory():
+    costs = [interior_point_cost(moment_program(4, k, {}, [sphere(4)])) for k in (1, 2, 3, 4)]
+    assert costs == sorted(set(costs))
+    assert interior_point_cost(unit_diagonal(10**6)) == math.inf
+
+
+def test_the_next_engine_takes_over_from_one_that_uses_up_its_turn():
+    program, optimum = odd_cycle_theta(9)
+    turns = [Turn("stride", steps=2), Turn("interior-point"), Turn("manisdp")]
+    solution = take_turns(program, Settings(1e-8), None, turns)
+    assert solution.engines == ("stride", "interior-point")
+    assert_solved(program, solution, optimum)
+
+
+def test_the_best_answer_is_kept_when_all_stall():
+    turns = [Turn("interior-point"), Turn("manisdp", steps=0)]
+    solution = take_turns(odd_cycle_theta(9)[0], Settings(1e-30), None, turns)
+    assert solution.stop_reason is StopReason.STALLED
+    assert solution.engines == ("interior-point", "manisdp")
+    assert solution.residuals.worst < 1e-10
