@@ -68,7 +68,17 @@ class Derive:
     inequalities: tuple[tuple[tuple[Rational, tuple[Fact, ...]], ...], ...]
 
 
-Step: TypeAlias = Cutoff | Narrow | Eliminate | Rescale | Derive
+@dataclass(frozen=True)
+class Mirror:
+    """Shrink the box to x >= 0 for one variable, because negating all of them changes nothing.
+
+    Every term of the objective and the constraints has even degree, and the box is symmetric.
+    """
+
+    variable: int
+
+
+Step: TypeAlias = Cutoff | Narrow | Eliminate | Rescale | Derive | Mirror
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from polysdp.certificates.proof import (
     Derive,
     Eliminate,
     Identity,
+    Mirror,
     Rescale,
     Split,
     Step,
@@ -131,6 +132,10 @@ class _Writer:
                 images[i] = (images[i] - shift) / scale if scale else self.ring.zero
         elif isinstance(step, Derive):
             weights += tuple(self.derived(view, summands) for summands in step.inequalities)
+        elif isinstance(step, Mirror):
+            view = replace(
+                view, condition=view.condition & (self.shown(images[step.variable]) >= 0)
+            )
         state = replay(view.state, [step])
         return replace(view, state=state, images=images, weights=weights, relations=relations)
 

@@ -91,20 +91,26 @@ def group(rows: Array) -> tuple[Array, Array]:
 class Polynomial:
     """The sum of values[t] times the variables in rows[t]. No row repeats and no value is 0."""
 
-    def __init__(self, rows: Array, values: Array | ExactPolynomial) -> None:
-        # A model's own table is converted only if some step needs it.
-        self.rows, self._source = rows, values
-        self.in_floats = isinstance(values, ExactPolynomial) and values.rationals is None
+    def __init__(
+        self, rows: Array, values: Array | ExactPolynomial, known: Array | None = None
+    ) -> None:
+        # A model's own table is converted only if some step needs it. Going the other way,
+        # `known` holds the floats that a step left alone, and NaN for the rest.
+        self.rows, self._source, self._known = rows, values, known
 
     @classmethod
-    def collect(cls, rows: Array, values: Array) -> "Polynomial":
+    def collect(cls, rows: Array, values: Array, known: Array | None = None) -> "Polynomial":
         """Add up the terms that have the same monomial."""
         rows = np.sort(rows, axis=1)
         order, starts = group(rows)
         sums = np.add.reduceat(values[order], starts)
         kept = sums.astype(bool)
         rows = rows[order[starts[kept]]]
-        return cls(rows[:, (rows >= 0).any(axis=0)], sums[kept])
+        if known is not None:
+            known = np.where(np.diff(starts, append=len(order)) > 1, np.nan, known[order[starts]])[
+                kept
+            ]
+        return cls(rows[:, [column.max(initial=-1) >= 0 for column in rows.T]], sums[kept], known)
 
     @classmethod
     def of(cls, terms: Mapping[tuple[int, ...], Any]) -> "Polynomial":
@@ -115,16 +121,23 @@ class Polynomial:
     @cached_property
     def values(self) -> Array:
         """The exact coefficients."""
+        return self.last(len(self.rows))
+
+    def last(self, count: int) -> Array:
+        """The exact coefficients of the last terms."""
         if not isinstance(source := self._source, ExactPolynomial):
-            return source
-        return rationals(np.array(source.rationals or source.coefficients, object))
+            return source[-count:]
+        return rationals(np.array((source.rationals or source.coefficients)[-count:], object))
 
     @cached_property
     def floats(self) -> Array:
         """The nearest floats to the coefficients."""
         if isinstance(self._source, ExactPolynomial):
             return self._source.coefficients
-        return np.array([int(value.p) / int(value.q) for value in self.values], float)
+        floats = np.full(len(self.rows), np.nan) if self._known is None else self._known
+        missing = np.isnan(floats)
+        floats[missing] = [int(value.p) / int(value.q) for value in self.values[missing]]
+        return floats
 
     @cached_property
     def table(self) -> ExactPolynomial:
@@ -176,7 +189,10 @@ class Polynomial:
 
     def rescale(self, moved: Array, shift: Array, scale: Array) -> "Polynomial":
         """Put shift + scale * x in place of each moved x. Entry -1 stands for the padding."""
-        rows, values = self.rows.copy(), self.values.copy()
+        touched = np.zeros(len(self.rows), bool)
+        for variables in self.rows.T:
+            touched |= moved[variables]
+        rows, values = self.rows[touched], self.values[touched]
         for column in range(rows.shape[1]):
             hit = moved[rows[:, column]].nonzero()[0]
             variables, dropped = rows[hit, column], rows[hit]
@@ -189,7 +205,11 @@ class Polynomial:
                 require(len(rows) <= MOST_TERMS // 4, "a rescaled polynomial is too large")
                 rows[:, : column + 1].sort(axis=1)
                 order, starts = group(rows)
-                values = np.add.reduceat(values[order], starts)
-                rows, values = rows[order[starts]][kept := values.astype(bool)], values[kept]
-        kept = values.astype(bool)
-        return Polynomial.collect(rows[kept], values[kept])
+                rows, values = rows[order[starts]], np.add.reduceat(values[order], starts)
+            kept = values.astype(bool)
+            rows, values = rows[kept], values[kept]
+        return Polynomial.collect(
+            np.concatenate([self.rows[~touched], rows]),
+            np.concatenate([self.values[~touched], values]),
+            np.concatenate([self.floats[~touched], np.full(len(rows), np.nan)]),
+        )

@@ -24,7 +24,16 @@ from polysdp.certificates.checker.algebra import (
 )
 from polysdp.certificates.checker.exact_intervals import propagate_exactly
 from polysdp.certificates.checker.intervals import propagate
-from polysdp.certificates.proof import Cutoff, Derive, Eliminate, Narrow, Rescale, Split, Step
+from polysdp.certificates.proof import (
+    Cutoff,
+    Derive,
+    Eliminate,
+    Mirror,
+    Narrow,
+    Rescale,
+    Split,
+    Step,
+)
 from polysdp.modelling.model import Model
 
 
@@ -75,12 +84,14 @@ class State:
         objective, signs = self.objective, self.low_values == -1
         if not (np.append(self.integer, True) | (self.low_values < 1))[objective.rows].all():
             return None
-        # A few coefficients show if the lattice is as fine as the floats, and so of no use.
-        sample = abs(rationals(objective.floats[:40][(objective.rows[:40] >= 0).any(axis=1)]))
-        if (
-            len(objective.rows) > 1000
-            and objective.in_floats
-            and _divisor(sample) * 2**44 < max(sample)
+        # A few coefficients show if it is no coarser than the root's, or than the floats.
+        sample = objective.last(40)[(objective.rows[-40:] >= 0).any(axis=1)]
+        coarsest, root = (
+            _divisor(sample) * (2 if signs.any() else 1),
+            self.root and self.root.lattice,
+        )
+        if len(objective.rows) > 1000 and coarsest <= (
+            root[1] if root else max(abs(sample)) / 2**44
         ):
             return None
         if self.root is None and objective.rows.shape[1] <= 2 and signs.any():
@@ -229,6 +240,16 @@ def _mapped(state: State, change: Any) -> dict[str, Any]:
     }
 
 
+def _mirror(state: State, step: Mirror) -> dict[str, Any]:
+    variable = index(step.variable, len(state.lower), "a mirrored variable")
+    polynomials = (state.objective, *state.equalities, *state.inequalities)
+    even = not any(((p.rows >= 0).sum(axis=1) % 2).any() for p in polynomials)
+    require(even and (state.lower == -state.upper).all(), "x and -x are not interchangeable")
+    lower = state.lower.copy()
+    lower[variable] = 0.0
+    return {"lower": lower}
+
+
 def _derive(state: State, step: Derive) -> dict[str, Any]:
     added = []
     for summands in step.inequalities:
@@ -259,4 +280,5 @@ _RULES: dict[type, Any] = {
     Eliminate: _eliminate,
     Rescale: _rescale,
     Derive: _derive,
+    Mirror: _mirror,
 }

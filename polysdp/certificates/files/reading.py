@@ -19,6 +19,7 @@ from polysdp.certificates.proof import (
     Derive,
     Eliminate,
     Identity,
+    Mirror,
     Multiples,
     Narrow,
     Proof,
@@ -187,6 +188,8 @@ class _Reader:
             return Cutoff(_number(record, "value"))
         if kind == "eliminate":
             return Eliminate(_field(record, "variable", int), _field(record, "equality", int))
+        if kind == "mirror":
+            return Mirror(_field(record, "variable", int))
         if kind == "narrow":
             return Narrow(*(self.array(record, name, 1, "float64") for name in ("lower", "upper")))
         if kind == "rescale":

@@ -14,6 +14,7 @@ from polysdp.certificates.proof import (
     Cutoff,
     Eliminate,
     Identity,
+    Mirror,
     Narrow,
     Proof,
     Rescale,
@@ -101,6 +102,8 @@ class _Writer:
     def step(self, step: Step) -> dict[str, Any]:
         if isinstance(step, Cutoff):
             return {"kind": "cutoff", "value": _float(step.value)}
+        if isinstance(step, Mirror):
+            return {"kind": "mirror", "variable": int(step.variable)}
         if isinstance(step, Eliminate):
             numbers = {"variable": int(step.variable), "equality": int(step.equality)}
             return {"kind": "eliminate"} | numbers
