@@ -138,10 +138,9 @@ def _next_penalty(lagrangian: Lagrangian, point: Point) -> float:
 def _resized(lagrangian: Lagrangian, iterate: Iterate) -> Floats:
     """Drop the columns that have faded, and step along new ones of negative curvature."""
     operators, point, V = lagrangian.operators, iterate.point, iterate.spectrum.directions
-    manifold = operators.manifold
     # Dropping a column moves X by its square, which must stay below the present error.
     threshold = min(_FADED, math.sqrt(iterate.residuals.worst))
-    Y = manifold.retract(truncated(manifold.cone, point.Y, threshold))
+    Y = truncated(operators.manifold.cone, point.Y, threshold)
     if not V.size:
         return Y
     # X + t V V' changes the Lagrangian by a parabola in t, but for the retraction.
@@ -151,7 +150,7 @@ def _resized(lagrangian: Lagrangian, iterate: Iterate) -> Floats:
         t = min(t, abs(slope) / curvature)
     start = lagrangian.at(Y)
     for _ in range(10):
-        wider = manifold.retract(np.hstack([Y, math.sqrt(t) * V]))
+        wider = np.hstack([Y, math.sqrt(t) * V])
         if lagrangian.at(wider).value <= start.value + t * slope / 4 + start.noise:
             break
         t /= 4

@@ -6,28 +6,53 @@ rejected step, which cost many Hessian products, where this one backtracks along
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
 from polysdp_solvers.manisdp.factors import inner
-from polysdp_solvers.manisdp.lagrangian import Lagrangian, Point
 from polysdp_solvers.manisdp.operators import Preconditioner
 
 _FORCING = 0.1
 _BACKTRACKS = 8
 
 
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A function's value at Y, the size of its rounding errors, and its Riemannian gradient."""
+
+    Y: Floats
+    value: float
+    noise: float
+    gradient: Floats
+
+
+P = TypeVar("P", bound=Evaluation)
+
+
+class Function(Protocol[P]):
+    """A function on a manifold of matrices."""
+
+    def at(self, Y: Floats) -> P:
+        """Evaluate at the point of the manifold nearest to Y, which may be overwritten."""
+
+    def hessian(self, point: P, U: Floats) -> Floats:
+        """The Riemannian Hessian applied to a tangent vector."""
+
+    def preconditioner(self, point: P) -> Preconditioner | None:
+        """A positive definite map of the tangent space, like the inverse of the Hessian."""
+
+
 def trust_region_step(
-    lagrangian: Lagrangian, point: Point, radius: float, products: int, poll: Callable[[], None]
-) -> tuple[Point, float]:
+    function: Function[P], point: P, radius: float, products: int, poll: Callable[[], None]
+) -> tuple[P, float]:
     """The next point and radius, for at most this many products with the Hessian."""
-    retract = lagrangian.operators.manifold.retract
-    solve = lagrangian.operators.preconditioner(point.S)
-    step, predicted, length = _model_step(lagrangian, point, solve, radius, products, poll)
+    step, predicted, length = _model_step(function, point, radius, products, poll)
     slope = -inner(point.gradient, step)
-    for t in 0.5 ** np.arange(_BACKTRACKS):
-        trial = lagrangian.at(retract(point.Y + t * step))
+    for t in (0.5**k for k in range(_BACKTRACKS)):
+        trial = function.at(point.Y + t * step)
         # Near the optimum both decreases drown in rounding, and the model is the better guide.
         wanted = t * slope - t * t * (slope - predicted) + point.noise or 1.0
         ratio = (point.value - trial.value + point.noise) / wanted
@@ -39,19 +64,10 @@ def trust_region_step(
 
 
 def _model_step(
-    lagrangian: Lagrangian,
-    point: Point,
-    solve: Preconditioner | None,
-    radius: float,
-    products: int,
-    poll: Callable[[], None],
+    function: Function[P], point: P, radius: float, products: int, poll: Callable[[], None]
 ) -> tuple[Floats, float, float]:
     """The Steihaug-Toint step, the model's decrease, and its preconditioned length."""
-    operators = lagrangian.operators
-
-    def precondition(U: Floats) -> Floats:
-        return U if solve is None else operators.manifold.project(point.Y, solve(U))
-
+    precondition = function.preconditioner(point) or (lambda U: U)
     step, residual = np.zeros(point.Y.shape), -point.gradient
     direction = precondition(residual).copy()
     size = first_size = direction_square = inner(residual, direction)
@@ -60,7 +76,7 @@ def _model_step(
         if size <= _FORCING**2 * first_size or not direction_square > 0:
             break
         poll()
-        image = lagrangian.hessian(point, direction)
+        image = function.hessian(point, direction)
         curvature = inner(direction, image)
         room = max(radius**2 - step_square, 0.0)
         edge = (math.sqrt(overlap**2 + direction_square * room) - overlap) / direction_square
