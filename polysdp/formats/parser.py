@@ -17,6 +17,7 @@ _ALLOWANCE_PER_WORD = 10
 _CLOSING = {"(": ")", "[": "]"}
 _SIGNS = ("+", "-")
 _POWERS = ("^", "**")
+_BINDING = (*_POWERS, "(")
 _ARITIES = {"sqr": 1, "power": 2}
 _FUNCTION = re.compile(
     "sqr|power|pow|sqrt|cbrt|abs|exp|ln|log(2|10)?|(a|arc)?(sin|cos|tan|cot)h?|erf|sign|floor|ceil"
@@ -74,29 +75,28 @@ class Parser:
         brackets: list[Terms] = []
         divide = False
         while True:
-            coefficient *= self._sign()
-            factor = self._power(depth)
-            if divide:
-                factor = self._inverse(factor, start)
-            if len(factor) != 1:
-                brackets.append(factor)
+            if tokens.word in _SIGNS and self._sign() < 0:
+                coefficient = -coefficient
+            if not divide and tokens.following not in _BINDING and is_name(tokens.word):
+                # Most factors are bare names, and this spares each of them a polynomial.
+                factors.append(self._variable(tokens.take()))
             else:
-                ((monomial, value),) = factor.items()
-                factors += monomial
-                if value != 1:
-                    coefficient *= value
-                    self._expander.charge(0, 0, bit_length(coefficient))
-                self._expander.charge(0, len(factors))
+                factor = self._inverse(self._power(depth), start) if divide else self._power(depth)
+                if len(factor) != 1:
+                    brackets.append(factor)
+                else:
+                    ((monomial, value),) = factor.items()
+                    factors += monomial
+                    coefficient = value if coefficient == 1 else coefficient * value
+                    self._expander.charge(0, len(factors), bit_length(coefficient))
             divide = tokens.word == "/"
             if divide or tokens.word == "*":
                 tokens.take()
-            elif not self._is_blank_product(one_line):
+            elif tokens.word in _SIGNS or not self._is_blank_product(one_line):
                 break
-        factors.sort()
-        total: Terms = {tuple(factors): coefficient}
-        for bracket in brackets:
-            total = self._expander.multiply(total, bracket)
-        return total
+        self._expander.charge(0, len(factors))
+        term: Terms = {tuple(sorted(factors)): coefficient}
+        return self._expander.product([term, *brackets]) if brackets else term
 
     def _is_blank_product(self, one_line: bool) -> bool:
         tokens = self._tokens

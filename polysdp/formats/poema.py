@@ -2,6 +2,7 @@
 
 import os
 import re
+from difflib import get_close_matches
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 # The version of the keys that we add to the format: "integers" and "fractions".
 EXTENSION_VERSION = 1
+_OPTIONAL = ("objective", "constraints", "variables", "integers")
 _RELATIONS = {"=0": "=", "==0": "=", ">=0": ">=", "<=0": "<="}
 
 
@@ -44,6 +46,11 @@ def _problem(document: Node) -> Problem:
         version = document.child("polysdp_version")
         if version.integer(1, 10**9) > EXTENSION_VERSION:
             raise version.error(f"is {version.value}: a newer polysdp wrote this file. Upgrade")
+    # Other keys are free for remarks, but a misspelt one must not lose half the problem.
+    for key in document.value.keys() - set(_OPTIONAL):
+        meant = get_close_matches(key[:50].lower(), _OPTIONAL, 1, 0.8)
+        if meant and isinstance(document.value[key], list | dict):
+            raise FormatError(f'"{shown(key)}" should be spelt "{meant[0]}".', document.path)
     count = _declare_variables(document, draft)
     if "objective" in document:
         objective = document.child("objective")

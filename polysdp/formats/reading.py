@@ -77,6 +77,8 @@ def read(path: str | os.PathLike[str], format: str | None = None) -> "Problem | 
     name = _detect(path) if format is None else str(format).lower()
     if name not in READERS:
         raise OptionError(f"there is no format {format!r}. The formats are {', '.join(READERS)}.")
+    if os.path.isfile(path) and not os.path.getsize(path):
+        raise FormatError("the file is empty.", path)
     module, function = READERS[name]
     problem: Problem | SDP = getattr(import_module(f"polysdp.{module}"), function)(path)
     return problem

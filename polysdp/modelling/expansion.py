@@ -3,8 +3,9 @@
 Coefficients here are flint's rationals, which are ten times quicker than `Fraction`.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from math import comb
 from typing import Any
 
@@ -38,13 +39,18 @@ class Expander:
         if self.allowance < 0:
             raise ModelError("multiplying out the brackets passes the limit on work")
 
-    def multiply(self, left: Terms, right: Terms) -> Terms:
-        """The product."""
-        degree, products = algebra.degree(left) + algebra.degree(right), len(left) * len(right)
-        if products > MAX_EXPANDED_TERMS and degree <= MAX_DEGREE:
-            _check_count(comb(len(_variables(left) | _variables(right)) + degree, degree))
-        self.charge(products, degree, _bits(left) + _bits(right))
-        return algebra.multiply(left, right)
+    def product(self, factors: Sequence[Terms]) -> Terms:
+        """The product of one or more polynomials."""
+        size, degree, bits = len(factors[0]), algebra.degree(factors[0]), _bits(factors[0])
+        variables = _variables(factors[0])
+        for factor in factors[1:]:
+            size *= len(factor)
+            degree, bits = degree + algebra.degree(factor), bits + _bits(factor)
+            variables |= _variables(factor)
+            self.charge(size, degree, bits)
+            size = min(size, comb(len(variables) + degree, degree))
+            _check_count(size)
+        return reduce(algebra.multiply, factors)
 
     def power(self, base: Terms, exponent: int) -> Terms:
         """The polynomial to a power that is not negative."""

@@ -122,11 +122,9 @@ class Walker:
                 ((part, value),) = factor.items()
                 monomial, coefficient = monomial + part, coefficient * value
         self.expander.charge(1, len(monomial))
-        total: Terms = {tuple(sorted(monomial)): coefficient}
-        for factor in factors:
-            if len(factor) != 1:
-                total = self.expander.multiply(total, factor)
-        return total
+        term: Terms = {tuple(sorted(monomial)): coefficient}
+        brackets = [factor for factor in factors if len(factor) != 1]
+        return self.expander.product([term, *brackets]) if brackets else term
 
     def _constant(self, node: Any) -> Terms:
         if (simple := node.doit()).is_Rational:

@@ -70,7 +70,7 @@ class Polynomial:
         return -self + other
 
     def __mul__(self, other: Any) -> "Polynomial":
-        return _combine(lambda walker, p, q: walker.expander.multiply(p, q), self, other)
+        return _combine(lambda walker, p, q: walker.expander.product([p, q]), self, other)
 
     __rmul__ = __mul__
 

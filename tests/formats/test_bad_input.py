@@ -72,6 +72,8 @@ def test_a_decimal_comma_is_named(tmp_path, name):
         ("mixed.json", '"nvar": 2', '"nvar": 1000000000000', 1, "nvar must be"),
         ("mixed.json", '"nvar": 2', '"nvar": 3', 1, "variables has 2 items"),
         ("mixed.json", '"nvar"', '"polysdp_version": 2, "nvar"', 1, "newer polysdp"),
+        ("mixed.json", '"constraints"', '"Constraint"', None, 'spelt "constraints"'),
+        ("mixed.pip", "+ 7", "+" + "".join(f"(a{k} + 1)" for k in range(60)), 4, "limit"),
         ("mixed.json", "[-4]", "[NaN]", 4, "finite"),
         ("lmi.json", "[-2, 0, 1, 2, 1]", "[1, 2, 1, 2, 2]", 3, "given before"),
         ("system.phc", "2*y^2", "2*i*y^2", 4, "imaginary"),
