@@ -1,1 +1,77 @@
-"""polysdp."""
+"""Global polynomial optimization, with certificates that anyone can check.
+
+Names load on first use, so that importing the package, or asking it for help, is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from polysdp import applications
+    from polysdp.certificates.certificate import Certificate
+    from polysdp.certificates.errors import CertificateError
+    from polysdp.formats.reading import read
+    from polysdp.formats.text import FormatError
+    from polysdp.modelling.polynomial import Polynomial
+    from polysdp.parallel.batch import solve_many
+    from polysdp.problem import Problem, maximize, minimize
+    from polysdp.relaxation import Relaxation
+    from polysdp.roots import real_roots
+    from polysdp.sdp.model import SDP
+    from polysdp.sdp.solving import solve_sdp
+    from polysdp.solving.result import Result, Status
+    from polysdp_solvers.errors import ModelError, OptionError, PolysdpError, TooLargeError
+
+__version__ = "0.1.0"
+__all__ = [
+    "SDP",
+    "Certificate",
+    "CertificateError",
+    "FormatError",
+    "ModelError",
+    "OptionError",
+    "Polynomial",
+    "PolysdpError",
+    "Problem",
+    "Relaxation",
+    "Result",
+    "Status",
+    "TooLargeError",
+    "applications",
+    "maximize",
+    "minimize",
+    "read",
+    "real_roots",
+    "solve_many",
+    "solve_sdp",
+]
+
+_HOMES = {
+    "polysdp.certificates.certificate": ["Certificate"],
+    "polysdp.certificates.errors": ["CertificateError"],
+    "polysdp.formats.reading": ["read"],
+    "polysdp.formats.text": ["FormatError"],
+    "polysdp.modelling.polynomial": ["Polynomial"],
+    "polysdp.parallel.batch": ["solve_many"],
+    "polysdp.problem": ["Problem", "maximize", "minimize"],
+    "polysdp.relaxation": ["Relaxation"],
+    "polysdp.roots": ["real_roots"],
+    "polysdp.sdp.model": ["SDP"],
+    "polysdp.sdp.solving": ["solve_sdp"],
+    "polysdp.solving.result": ["Result", "Status"],
+    "polysdp_solvers.errors": ["ModelError", "OptionError", "PolysdpError", "TooLargeError"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("applications", "plot"):
+            return importlib.import_module(f"polysdp.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(home), name)
+        raise AttributeError(f"module 'polysdp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

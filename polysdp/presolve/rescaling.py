@@ -15,7 +15,7 @@ from polysdp_solvers.arrays import Floats
 
 
 def rescale(sub: Subproblem, shift: Floats, scale: Floats) -> Subproblem:
-    """Substitute shift + scale * x for each x. No scale is negative."""
+    """Substitute shift + scale * x for each x."""
     moved = (shift != 0) | (scale != 1)
     if not moved.any() or sub.empty:
         return sub
@@ -23,9 +23,13 @@ def rescale(sub: Subproblem, shift: Floats, scale: Floats) -> Subproblem:
     for variable in np.flatnonzero(moved).tolist():
         a, b = Fraction(shift[variable]), Fraction(scale[variable])
         lines[variable] = {key: value for key, value in (((), a), ((variable,), b)) if value}
+        if b < 0:
+            lower[variable], upper[variable] = upper[variable], lower[variable]
         for end, ends in enumerate((lower, upper)):
             if math.isfinite(ends[variable]):
                 ends[variable] = outward((Fraction(ends[variable]) - a) / b)[end] if b else 0.0
+            elif b < 0:
+                ends[variable] *= -1
     touched, factors = np.append(moved, False), np.append(scale, 1.0)
     # Multiplying by a power of two is exact in floats, and needs no object for each term.
     awkward = np.append((shift != 0) | (np.frexp(scale)[0] != 0.5), False)
@@ -45,7 +49,7 @@ def rescale(sub: Subproblem, shift: Floats, scale: Floats) -> Subproblem:
         objective=rewrite(sub.model.objective),
         equalities=tuple(map(rewrite, sub.model.equalities)),
         inequalities=tuple(map(rewrite, sub.model.inequalities)),
-        integers=tuple(v for v in sub.model.integers if scale[v] == 1 and shift[v] % 1 == 0),
+        integers=tuple(v for v in sub.model.integers if abs(scale[v]) == 1 and shift[v] % 1 == 0),
     )
     steps = (*sub.steps, Rescale(shift, scale))
     return replace(sub, model=model, lower=lower, upper=upper, steps=steps)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polysdp_relaxations.monomials import degrees, evaluate, stack
+from polysdp_relaxations.monomials import degrees, distinct, evaluate, stack, trim
 from polysdp_solvers.arrays import Floats, Integers
 
 
@@ -29,6 +29,16 @@ class ArrayPolynomial:
 
     def __call__(self, x: Floats) -> float:
         return float(evaluate(self.monomials, x) @ self.coefficients)
+
+
+ONE = ArrayPolynomial(np.zeros((1, 0), np.int32), np.ones(1))
+
+
+def combine(monomials: Integers, coefficients: Floats, variable_count: int) -> ArrayPolynomial:
+    """The sum of terms among which a monomial may repeat."""
+    table, index = distinct(monomials, variable_count)
+    sums = np.bincount(index, coefficients, len(table)).astype(float)
+    return ArrayPolynomial(trim(table[sums != 0]), sums[sums != 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +67,17 @@ class PolynomialStack:
 
 @dataclass(frozen=True, eq=False)
 class ArrayProblem:
-    """Minimize `objective` with equalities = 0, inequalities >= 0 and `integers` integral."""
+    """Minimize `objective` with equalities = 0, inequalities >= 0 and `integers` integral.
+
+    A relaxation divides the objective by `denominator`, which is even and at least 1.
+    """
 
     variable_count: int
     objective: ArrayPolynomial
     equalities: tuple[ArrayPolynomial, ...] = ()
     inequalities: tuple[ArrayPolynomial, ...] = ()
     integers: tuple[int, ...] = ()
+    denominator: ArrayPolynomial = ONE
 
     @cached_property
     def equality_stack(self) -> PolynomialStack:
@@ -74,3 +88,8 @@ class ArrayProblem:
     def inequality_stack(self) -> PolynomialStack:
         """The inequalities in one table."""
         return PolynomialStack.of(self.inequalities)
+
+    @property
+    def term_tables(self) -> list[Integers]:
+        """The monomials of the objective, of all equalities and of all inequalities."""
+        return [p.monomials for p in (self.objective, self.equality_stack, self.inequality_stack)]

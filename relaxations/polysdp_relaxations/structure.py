@@ -25,7 +25,8 @@ class Structure:
 
     A variable marked in `two_valued` equals its `lower` or its `upper` value. Spheres share no
     variable with each other or with those. `other_equalities` and `other_inequalities` number
-    the constraints that this description leaves out.
+    the constraints that this description leaves out. `unreduced_equalities` numbers all but the
+    first x^2 = 1 or x^2 = x of each variable.
     """
 
     two_valued: Mask
@@ -34,6 +35,7 @@ class Structure:
     spheres: tuple[Sphere, ...]
     other_equalities: tuple[int, ...]
     other_inequalities: tuple[int, ...]
+    unreduced_equalities: tuple[int, ...]
 
     @cached_property
     def signs(self) -> Mask:
@@ -63,7 +65,7 @@ def find_structure(problem: ArrayProblem) -> Structure:
     """Sort the constraints by kind."""
     count = problem.variable_count
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-    two_valued, others = np.zeros(count, bool), []
+    two_valued, others, unreduced = np.zeros(count, bool), [], []
     for number, equality in enumerate(problem.equalities):
         values = _two_values(equality)
         if values is None or two_valued[variable := equality.variables[0]]:
@@ -71,6 +73,8 @@ def find_structure(problem: ArrayProblem) -> Structure:
         else:
             two_valued[variable] = True
             lower[variable], upper[variable] = values
+            if values not in ((-1, 1), (0, 1)):
+                unreduced.append(number)
     taken, spheres = two_valued.copy(), []
     for number in others:
         sphere = _sphere(number, problem.equalities[number])
@@ -84,7 +88,13 @@ def find_structure(problem: ArrayProblem) -> Structure:
     ]
     other_equalities = sorted(set(others) - {sphere.equality for sphere in spheres})
     return Structure(
-        two_valued, lower, upper, tuple(spheres), tuple(other_equalities), tuple(other_inequalities)
+        two_valued,
+        lower,
+        upper,
+        tuple(spheres),
+        tuple(other_equalities),
+        tuple(other_inequalities),
+        tuple(sorted(others + unreduced)),
     )
 
 

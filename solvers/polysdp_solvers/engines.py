@@ -7,6 +7,7 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
+from polysdp_solvers.arrays import Floats
 from polysdp_solvers.control import Progress, Proposer, Settings, Solution, StopReason
 from polysdp_solvers.errors import OptionError, TooLargeError
 from polysdp_solvers.explicit import ExplicitProgram
@@ -100,14 +101,18 @@ def take_turns(
     settings: Settings,
     propose: Proposer | None,
     turns: list[Turn],
+    start: tuple[Floats, Floats] | None = None,
 ) -> Solution:
-    """Go on to the next engine while they stall, and keep the best answer."""
+    """Go on to the next engine while they stall, and keep the best answer.
+
+    STRIDE starts from the best answer so far, or else from `start`, a pair (X, S).
+    """
     best: Solution | None = None
     ran: tuple[str, ...] = ()
     for turn in turns:
         method = importlib.import_module(f"polysdp_solvers.{_PACKAGES[turn.engine]}").solve
-        if turn.engine == "stride" and best is not None:
-            method = partial(method, start=(best.X, best.S))
+        if turn.engine == "stride":
+            method = partial(method, start=start if best is None else (best.X, best.S))
         try:
             solution = method(program, turn.limit(settings), propose)
         except TooLargeError:

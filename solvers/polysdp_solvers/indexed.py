@@ -30,6 +30,9 @@ class Embedding(Protocol):
     def matrix(self) -> Sparse:
         """B as a sparse matrix, one row for each flat entry."""
 
+    def times_vectors(self, cone: Cone, vectors: list[Floats]) -> tuple[Sparse, Sparse]:
+        """Two sparse factors of u -> B(u) V, for a (count, size, columns) V in each run."""
+
 
 @dataclass(frozen=True, eq=False)
 class IndexMap:
@@ -47,7 +50,9 @@ class IndexMap:
 
     def spread(self, unknowns: Floats) -> Floats:
         X = unknowns.take(self.index)
-        return X if self.weight is None else X * self.weight
+        if self.weight is not None:
+            X *= self.weight
+        return X
 
     def gather(self, X: Floats) -> Floats:
         return np.bincount(self.index, X if self.weight is None else X * self.weight, self.count)
@@ -62,6 +67,23 @@ class IndexMap:
         length = len(self.index)
         weight = np.ones(length) if self.weight is None else self.weight
         return sparse.csr_array((weight, self.index, np.arange(length + 1)), (length, self.count))
+
+    def times_vectors(self, cone: Cone, vectors: list[Floats]) -> tuple[Sparse, Sparse]:
+        weights = None if self.weight is None else cone.stacks(self.weight)
+        parts = []
+        for names, V in zip(cone.stacks(self.index), vectors, strict=True):
+            count, size, columns = V.shape
+            values = np.empty((count, size, columns, size))
+            values[:] = V.transpose(0, 2, 1)[:, None]
+            if weights is not None:
+                values *= next(weights)[:, :, None]
+            where = np.broadcast_to(names[:, :, None], values.shape).astype(np.int32).ravel()
+            pointers = np.arange(0, values.size + 1, size, dtype=np.int32)
+            part = sparse.csr_array((values.ravel(), where, pointers), (V.size, self.count))
+            part.eliminate_zeros()
+            parts.append(part)
+        product = parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+        return sparse.eye_array(product.shape[0], format="csr"), product
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,10 +29,9 @@ class Cloning:
 def find_cloning(problem: ArrayProblem) -> Cloning | None:
     """The split into core and clones, if the terms allow one."""
     structure, count = find_structure(problem), problem.variable_count
-    tables = [problem.objective, problem.equality_stack, problem.inequality_stack]
     if sum(len(sphere.variables) for sphere in structure.spheres) == count:
         return None
-    terms = stack([table.monomials for table in tables])  # type: ignore[attr-defined]
+    terms = stack(problem.term_tables)
     terms = trim(reduce_squares(terms, structure.signs, structure.indicators))
     if terms.shape[1] > 4:
         return None

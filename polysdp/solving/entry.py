@@ -1,0 +1,134 @@
+"""What `Problem.solve`, `certify` and `relax` do."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polysdp.certificates.proof import Rescale
+from polysdp.presolve.narrowing import narrow
+from polysdp.presolve.normalization import normalize
+from polysdp.presolve.pipeline import reduce
+from polysdp.presolve.subproblem import Subproblem, start
+from polysdp.solving.attempt import attempt
+from polysdp.solving.compiled import compile_subproblem
+from polysdp.solving.conclusion import conclude
+from polysdp.solving.escalation import escalate
+from polysdp.solving.options import parse_options
+from polysdp.solving.preparation import Plan, prepare
+from polysdp.solving.result import Result
+from polysdp.solving.run import Run
+from polysdp.solving.trivial import box_bound
+from polysdp.unbounded.escape import find_escape
+from polysdp_relaxations.bases.choice import choose_layout
+from polysdp_solvers.control import StopReason
+from polysdp_solvers.errors import ModelError, OptionError
+
+if TYPE_CHECKING:
+    from polysdp.problem import Problem
+    from polysdp.relaxation import Relaxation
+
+# Room above the best value, so that a cutoff keeps every minimizer well inside the box.
+_CUTOFF_ROOM = 1e-3
+
+
+def solve(problem: "Problem", given: dict[str, Any], own_point: Any = None) -> Result:
+    """Search locally, then bound, until the two meet or something stops the run."""
+    run = Run(problem._model, parse_options(problem._given_variables, given))
+    try:
+        with np.errstate(all="ignore"):
+            _find_points(run)
+            if not run.report("local search"):
+                (_solve_one_relaxation if run.options.fixes_relaxation else escalate)(run)
+            if run.bound.verdict.bound == -math.inf and run.escape is None:
+                run.offer(box_bound(_boxed(run), run))
+    except KeyboardInterrupt:
+        run.stop_reason = StopReason.INTERRUPTED
+    return conclude(problem, run, own_point)
+
+
+def certify(problem: "Problem", x: Any, given: dict[str, Any]) -> Result:
+    """Solve from x, and keep x itself if the bound proves it optimal."""
+    from polysdp.modelling.points import to_point
+
+    if "x0" in given:
+        raise OptionError("certify starts from its own point, so it takes no x0.")
+    point = to_point(problem._given_variables, x)
+    return solve(problem, given | {"x0": point}, point)
+
+
+def relax(problem: "Problem", order: int | None, sparsity: str, basis: Any) -> "Relaxation":
+    """The relaxation of the problem as written, in its own variables."""
+    from polysdp.relaxation import Relaxation
+
+    given = {"order": order, "sparsity": sparsity, "basis": basis}
+    options = parse_options(problem._given_variables, given)
+    sub = start(problem._model)
+    if not sub.occurring.any():
+        raise ModelError("The problem has no variable, so there is nothing to relax.")
+    plan = Plan(options.order, options.sparsity, options.basis)
+    return Relaxation(problem, prepare(sub, plan, reorient=False))
+
+
+def estimate(problem: "Problem", order: int | None, sparsity: str) -> tuple[int, tuple[int, ...]]:
+    """The order and block sizes that `relax` would give. It may raise `TooLargeError`."""
+    arrays = compile_subproblem(start(problem._model)).problem
+    if not arrays.variable_count:
+        return 0, ()
+    layout = choose_layout(arrays, order, sparsity)
+    return layout.order, layout.block_sizes
+
+
+def _find_points(run: Run) -> None:
+    options, pool = run.options, run.pool
+    with run.timed("presolve"):
+        reduced = reduce(run.model)
+        space = compile_subproblem(normalize(reduced))
+        _refuse_early(run)
+    if options.x0 is not None:
+        pool.offer(options.x0)
+    if reduced.empty:
+        return
+    with run.timed("local search"):
+        pool.search_in(space)
+        if options.x0 is not None:
+            pool.refine(options.x0[None])
+        if options.x0 is None or options.local_search is None:
+            pool.explore()
+        centred = space.sub if pool.point is None else normalize(reduced, pool.point)
+        if _frame(centred) != _frame(space.sub) and not run.must_stop():
+            pool.search_in(compile_subproblem(centred))
+            pool.polish(pool.points[:8])
+            if options.local_search is None:
+                pool.explore(0.5)
+
+
+def _frame(sub: Subproblem) -> list[list[float]]:
+    return [[*step.shift, *step.scale] for step in sub.steps if isinstance(step, Rescale)]
+
+
+def _refuse_early(run: Run) -> None:
+    """An order that is too low, or a relaxation that is too large, should not wait for a search."""
+    options = run.options
+    if options.fixes_relaxation or options.sparsity != "auto":
+        problem = compile_subproblem(start(run.model), keep_all=options.basis is not None).problem
+        if problem.variable_count:
+            choose_layout(problem, options.order, options.sparsity, options.basis)
+
+
+def _boxed(run: Run) -> Subproblem:
+    value = run.pool.value
+    return narrow(start(run.model), value + _CUTOFF_ROOM * abs(value) if run.pool.best else None)
+
+
+def _solve_one_relaxation(run: Run) -> None:
+    """Only the box and the coordinates change, which leaves the relaxation's value as it is."""
+    options = run.options
+    with run.timed("presolve"):
+        sub = _boxed(run)
+        # A shift would change which monomials a sparse basis stands for.
+        if options.basis is None and options.sparsity not in ("term", "both"):
+            sub = normalize(sub, run.pool.point)
+    run.offer(attempt(sub, Plan(options.order, options.sparsity, options.basis), run).bound)
+    if run.bound.verdict.bound == -math.inf and not run.must_stop():
+        run.escape = find_escape(run.model, run.pool.points, run.rng, run.deadline)

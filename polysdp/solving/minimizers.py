@@ -1,0 +1,105 @@
+"""Feasible points from a relaxation's matrices: by rounding, and by extraction of all of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polysdp.extraction import extract
+from polysdp.solving.compiled import Compiled
+from polysdp.solving.run import Run
+from polysdp_relaxations.bases.cliques import basis_size
+from polysdp_relaxations.bases.symmetry import character, characters
+from polysdp_relaxations.layout import MOMENT
+from polysdp_relaxations.monomials import degrees, locate, multiply, up_to_degree
+from polysdp_relaxations.products import reduced
+from polysdp_relaxations.relaxation import MomentRelaxation
+from polysdp_relaxations.rounding import round_matrix
+from polysdp_relaxations.structure import find_structure
+from polysdp_solvers.arrays import Floats, Integers
+from polysdp_solvers.control import Proposer
+
+_LARGEST_EXTRACTION = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    """The moments of x and x^2, the largest block's eigenvalues, and why extraction failed."""
+
+    means: Floats
+    squares: Floats
+    spectrum: Floats
+    reason: str
+
+
+def propose_from(compiled: Compiled, relaxation: MomentRelaxation, run: Run) -> Proposer:
+    """STRIDE's rounding, local search and lifting."""
+
+    def propose(X: Floats) -> Floats | None:
+        with run.timed("local search"):
+            run.pool.refine(compiled.outward(round_matrix(relaxation, X)))
+        return None if run.pool.point is None else relaxation.lift(compiled.inward(run.pool.point))
+
+    return propose
+
+
+def harvest(
+    compiled: Compiled,
+    relaxation: MomentRelaxation,
+    X: Floats,
+    level: float,
+    run: Run,
+    thorough: bool,
+) -> Harvest:
+    """Give the pool what X points to. `level` is the relaxation's value."""
+    moments, reason, spectrum = relaxation.moments(X), "", np.zeros(0)
+    variables = np.arange(relaxation.problem.variable_count)[:, None]
+    means = compiled.widened(relaxation.moments_of(moments, variables))
+    squares = means**2
+    squares[compiled.variables] = relaxation.moments_of(moments, variables.repeat(2, axis=1))
+    with run.timed("local search"):
+        if thorough:
+            spectrum = np.linalg.eigvalsh(relaxation.program.cone.block(X, 0))[::-1]
+            reason = _extract(compiled, relaxation, moments, run)
+        if not run.closes(level):
+            starts = round_matrix(relaxation, X, 3 if thorough else 1)
+            run.pool.refine(compiled.outward(starts if thorough else starts[[0, -1]]))
+    return Harvest(means, squares, spectrum, reason)
+
+
+def _extract(compiled: Compiled, relaxation: MomentRelaxation, moments: Floats, run: Run) -> str:
+    problem, basis = relaxation.problem, _extraction_basis(relaxation)
+    if basis is None:
+        spread = [
+            np.linalg.eigvalsh(relaxation.moments_of(moments, multiply(b[:, :, None], b[:, None])))
+            for batch in relaxation.layout.batches
+            if len(b := batch.bases[batch.weights == MOMENT]) and batch.size > 1
+        ]
+        if all((values[:, -2] <= 1e-5 * values[:, -1]).all() for values in spread):
+            return ""
+        return "the moment matrix has rank above one, and is too large or too sparse to take apart"
+    matrix = relaxation.moments_of(moments, multiply(basis[:, None], basis[None]))
+    found = extract(basis, matrix, problem.variable_count, structure=find_structure(problem))
+    points = compiled.outward(found.points)
+    if not found.reason:
+        run.pool.polish(points)
+    if len(points) and (found.reason or len(run.pool.best) < len(points)):
+        run.pool.refine(points)
+    return found.reason
+
+
+def _extraction_basis(relaxation: MomentRelaxation) -> Integers | None:
+    """The largest dense basis whose moments are all known, counting those that symmetry zeroes."""
+    problem, layout = relaxation.problem, relaxation.layout
+    structure, everything = find_structure(problem), np.arange(problem.variable_count)
+    blocks = [basis for weight, basis in layout.blocks() if weight == MOMENT]
+    if len(blocks) == 1 and layout.sparsity in ("cloning", "given"):
+        return blocks[0] if len(blocks[0]) <= _LARGEST_EXTRACTION else None
+    for order in range(int(degrees(relaxation.monomials).max()) // 2, 0, -1):
+        if basis_size(problem, everything, order) > _LARGEST_EXTRACTION:
+            continue
+        basis = up_to_degree(everything, order, structure.signs | structure.indicators)
+        products = reduced(multiply(basis[:, None], basis[None]), structure)
+        known = locate(products, relaxation.monomials, problem.variable_count) >= 0
+        if (known | (character(products, characters(problem)) != 0)).all():
+            return basis
+    return None

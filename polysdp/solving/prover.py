@@ -1,0 +1,125 @@
+"""From a dual matrix, wherever an engine left it, to the best identity that the checker accepts."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from polysdp.certificates.checker import State, Verdict, check, replay
+from polysdp.certificates.proof import Identity, Proof
+from polysdp.solving.compiled import Compiled
+from polysdp.solving.run import Run
+from polysdp_relaxations.decomposition import decompose
+from polysdp_relaxations.relaxation import MomentRelaxation
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.search.affine import DualSet
+from polysdp_solvers.search.entry import enter_cone
+from polysdp_solvers.search.roots import shifted_into_cone, square_roots
+
+_MARGIN_STEPS = 40
+# In units of the largest entry times the block size: room for the rounding errors of one row.
+_MARGIN = 30 * float(np.finfo(float).eps)
+
+
+class Prover:
+    """Keeps the best checked identity for one relaxation. `state` is the checker's, if known."""
+
+    def __init__(
+        self, compiled: Compiled, relaxation: MomentRelaxation, run: Run, state: State | None
+    ) -> None:
+        self.compiled, self.relaxation, self.run = compiled, relaxation, run
+        self.program = relaxation.program
+        self.identity: Identity | None = None
+        self.verdict = Verdict(-math.inf, "rigorous")
+        self._known_state = state
+
+    @cached_property
+    def state(self) -> State:
+        """What the checker makes of the presolve steps."""
+        return self._known_state or replay(self.run.model, self.compiled.sub.steps)
+
+    @property
+    def done(self) -> bool:
+        """Whether a sure bound closes the gap."""
+        return self.verdict.rigor != "numerical" and self.run.closes(self.verdict.bound)
+
+    def level(self, S: Floats) -> float:
+        """The bound that S would prove if it were exact, in the subproblem's units."""
+        return self.compiled.offset + self.compiled.scale * float(self.program.multipliers(S)[0])
+
+    def prove(self, S: Floats, factors: list[Floats] | None = None, ray: bool = False) -> None:
+        """Try the cheap ways first, until little is lost. `factors` says that S is exact."""
+        level = math.inf if ray else self.level(S)
+        if not (np.isfinite(S).all() and level > -math.inf):
+            return
+        objective = 0 * self.program.objective if ray else self.program.objective
+        duals = DualSet(self.program, None, objective)
+        if self.compiled.bounded:
+            near = S if factors else shifted_into_cone(duals, S)
+            self._submit(near, factors or square_roots(self.program.cone, near), ray)
+            if self._is_near(level):
+                return
+        self._with_margin(duals, S, ray)
+        if not self.compiled.bounded and not self._is_near(level):
+            last = self._submit(S, factors or square_roots(self.program.cone, S), ray)
+            if last is not None and not self._is_near(level):
+                self._settle(last)
+
+    def _is_near(self, level: float) -> bool:
+        if self.done or self.verdict.rigor == "numerical" or math.isinf(level):
+            return self.done
+        lost = level - self.verdict.bound
+        if self.run.closes(level) or lost == math.inf:
+            return False
+        # While the gap stays open anyway, a small share of it is not worth more work.
+        return lost <= 1e-3 * min(self.run.pool.value - level, self.compiled.scale + abs(level))
+
+    def _with_margin(self, duals: DualSet, S: Floats, ray: bool) -> None:
+        """Factor S less a multiple of the identity, which then absorbs the rounding errors."""
+        program, cone = self.program, self.program.cone
+        unscaled = list(cone.stacks(cone.identity()))
+        for _ in range(2):
+            unscaled = self.relaxation.scale(unscaled, inverse=True)
+        shape = np.concatenate([stack.ravel() for stack in unscaled])
+        margin = _MARGIN * (max(cone.sizes) + 10) * np.abs(S).max() / shape.max() * shape
+        shifted = DualSet(program, None, duals.objective - program.embedding.gather(margin))
+        start = shifted.nearest(S - margin)
+        floor = max(margin.max(), -cone.lowest_eigenvalues(start).min()) / 2
+        steps = 0 if self.run.must_stop() and cone.length > 1e4 else _MARGIN_STEPS
+        # A stop must not cost the bound that the engine has already earned.
+        settings = replace(self.run.settings(0), deadline=math.inf, observer=None)
+        entry = enter_cone(shifted, start, settings, steps, floor)
+        self.run.note_stop(entry.stop_reason)
+        if entry.factors is not None:
+            self._submit(entry.S, entry.factors, ray, margin)
+
+    def _submit(
+        self, S: Floats, factors: list[Floats], ray: bool, margin: Floats | None = None
+    ) -> Identity | None:
+        multipliers = self.program.multipliers(S if margin is None else S + margin, ray)
+        if ray and not S.any():  # the equations contradict each other by themselves
+            multipliers = self.program.solve_equations(np.eye(1, len(multipliers))[0])
+        parts = decompose(self.relaxation, S, factors, multipliers, ray)
+        if ray and not parts.level > 0:
+            return None
+        identity = self.compiled.identity(self.relaxation.layout, parts, ray)
+        with self.run.timed("checking"):
+            self._keep(identity, check(self.state, Proof((), identity)))
+        return identity
+
+    def _settle(self, identity: Identity) -> None:
+        """Where the Gram matrices are forced to be singular, go to their face exactly."""
+        from polysdp.certificates.exactness.settling import settle
+
+        loss = (self.run.slack() or self.run.options.tol * self.run.pool.unit) / 4
+        with self.run.timed("checking"):
+            self._keep(*settle(self.state, identity, loss, self.run.deadline))
+
+    def _keep(self, identity: Identity, verdict: Verdict) -> None:
+        def rank(of: Verdict) -> tuple[bool, bool, float]:
+            sure, closes = of.rigor != "numerical", self.run.closes(of.bound)
+            return sure or closes, sure and closes, of.bound
+
+        if rank(verdict) > rank(self.verdict):
+            self.identity, self.verdict = identity, verdict

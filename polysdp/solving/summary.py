@@ -1,0 +1,66 @@
+"""Short tables for a terminal or a notebook."""
+
+import html
+from collections import Counter
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from polysdp.solving.result import Result
+
+Rows = list[tuple[str, str]]
+_MOST_SHOWN = 8
+
+
+def as_text(rows: Rows) -> str:
+    """Aligned lines, with any control character in a name made visible."""
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(
+        f"{label:<{width}}  {text if text.isprintable() else repr(text)[1:-1]}"
+        for label, text in rows
+    )
+
+
+def as_html(rows: Rows) -> str:
+    """A two-column table in which names stay plain text, to MathJax too."""
+    left = ' style="text-align:left"'
+    cells = "".join(
+        f"<tr><th{left}>{label}</th><td{left}>{html.escape(text)}</td></tr>" for label, text in rows
+    )
+    return f'<table class="tex2jax_ignore mathjax_ignore">{cells}</table>'
+
+
+def describe_blocks(sizes: tuple[int, ...]) -> str:
+    """Such as "3 blocks: 10, 4 (x2)"."""
+    counts = sorted(Counter(sizes).items(), reverse=True)
+    parts = [f"{size}" if count == 1 else f"{size} (x{count})" for size, count in counts]
+    return f"block of size {sizes[0]}" if len(sizes) == 1 else f"blocks of size {_listed(parts)}"
+
+
+def result_rows(result: "Result") -> Rows:
+    """What `print(result)` shows."""
+    stopped = "" if result.stop_reason == "converged" else f" (stopped: {result.stop_reason})"
+    rows = [("status", f"{result.status}{stopped}")]
+    if result.x is not None and result.status != "unbounded":
+        pairs = zip(result.problem._model.names, result.x, strict=True)
+        rows.append(("value", f"{result.value:.10g}"))
+        rows.append(("x", _listed([f"{name} = {value:.7g}" for name, value in pairs])))
+    if len(result.minimizers) > 1:
+        rows.append(("minimizers", str(len(result.minimizers))))
+    if result.status in ("infeasible", "unbounded"):
+        rows.append(("proof", result.certificate.rigor))
+    elif abs(result.bound) == float("inf"):
+        rows.append(("bound", "none proved"))
+    else:
+        rows.append(("bound", f"{result.bound:.10g} ({result.certificate.rigor})"))
+        rows += [("gap", f"{result.gap:.1e}")] if result.x is not None else []
+    if result.block_sizes:
+        what = f"order {result.order}, {result.sparsity}, {describe_blocks(result.block_sizes)}"
+        rows.append(("relaxation", what + (f", {result.nodes} nodes" if result.nodes else "")))
+    by = f" ({', '.join(dict.fromkeys(result.engines))})" if result.engines else ""
+    rows.append(("time", f"{result.timings['total']:.2f} s{by}"))
+    return rows + [("note", note) for note in result.problem._notes]
+
+
+def _listed(parts: list[str]) -> str:
+    more = [f"... ({len(parts)} in all)"] if len(parts) > _MOST_SHOWN else []
+    return ", ".join(parts[:_MOST_SHOWN] + more)

@@ -1,0 +1,129 @@
+"""The dual matrices of an indexed program that annihilate given vectors.
+
+Dual matrices differ by directions normal to the program's affine set; call that projection N.
+With J(S) = P S V, where P removes each block's kernel, the further condition J(S) = 0 takes one
+Schur complement K = J N J*, with a row for each entry of V.
+"""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sparse
+
+from polysdp_solvers.arrays import Floats, Sparse
+from polysdp_solvers.indexed import IndexedProgram
+
+# K is singular, since stationarity implies some of its equations. A ridge well above single
+# precision's noise keeps that noise from being amplified; repeating the projection removes it.
+_RIDGE = 1e-7
+_PASSES = 8
+_CHUNK_ENTRIES = 2e7
+
+
+class DualSet:
+    """`vectors` holds a (count, size, columns) array for each run, or is None for no condition.
+
+    `objective`, if given, stands in for the program's own.
+    """
+
+    def __init__(
+        self, program: IndexedProgram, vectors: list[Floats] | None, objective: Floats | None = None
+    ) -> None:
+        self.program = program
+        self.objective = program.objective if objective is None else objective
+        self.vectors = vectors and _orthonormal(vectors)
+        if self.vectors:
+            self._mixing, self._touch = program.embedding.times_vectors(program.cone, self.vectors)
+            self._factor = self._factor_complement(self.vectors)
+
+    def direction(self, G: Floats) -> Floats:
+        """Project onto the directions of the set, in G's own precision."""
+        return G - self._removed(G, self._free(self.program.embedding.gather(G)))
+
+    def nearest(self, S: Floats) -> Floats:
+        """The nearest member of the set, to rounding."""
+        program, S, previous = self.program, S.astype(float), np.inf
+        for _ in range(_PASSES):
+            correction = self._removed(S, self._free(program.embedding.gather(S) - self.objective))
+            S -= correction
+            size = max(correction.max(), -correction.min())
+            # Each pass gains about as much as the last, so the next would be lost in rounding.
+            if size * min(size / previous if previous < np.inf else 1, 1) <= 1e-15 * S.max():
+                break
+            if size > previous / 2:
+                break
+            previous = size
+        return S
+
+    def _free(self, sums: Floats) -> Floats:
+        """The unknowns of the tangent matrix that best matches a matrix with these sums."""
+        program = self.program
+        unknowns = program.embedding.solve_gram(sums)
+        unknowns -= program.reach @ program.solve_equations(program.equations @ unknowns)
+        return unknowns
+
+    def _removed(self, G: Floats, unknowns: Floats) -> Floats:
+        cone, embedding = self.program.cone, self.program.embedding
+        if not self.vectors:
+            return embedding.spread(unknowns.astype(G.dtype))
+        pairs = zip(cone.stacks(G), self.vectors, strict=True)
+        excess = np.concatenate([(block @ V.astype(G.dtype)).ravel() for block, V in pairs])
+        excess = excess - self._mixing @ (self._touch @ unknowns)
+        solved = scipy.linalg.cho_solve(self._factor, self._restrict(excess), check_finite=False)
+        U = self._restrict(solved)
+        unknowns = unknowns - self._free(self._touch.T @ (self._mixing.T @ U))
+        removed, start = embedding.spread(unknowns.astype(G.dtype)), 0
+        for block, V in zip(cone.stacks(removed), self.vectors, strict=True):
+            half = U[start : start + V.size].reshape(V.shape) / 2
+            left, right = (np.concatenate(p, axis=2, dtype=G.dtype) for p in ((half, V), (V, half)))
+            block += left @ right.transpose(0, 2, 1)
+            start += V.size
+        return removed
+
+    def _restrict(self, rows: Floats) -> Floats:
+        """Apply P, in place, to an array with a row for each entry of V."""
+        cone, columns = self.program.cone, self.vectors[0].shape[2] if self.vectors else 0
+        for k, kernel in cone.kernels.items():
+            start = columns * sum(cone.sizes[:k])
+            part = rows[start : start + columns * cone.sizes[k]]
+            flat = part.reshape(cone.sizes[k], -1)
+            part -= (kernel @ (kernel.T @ flat)).reshape(part.shape)
+        return rows
+
+    def _factor_complement(self, vectors: list[Floats]) -> tuple[Floats, bool]:
+        program = self.program
+        K = -(self._touch @ program.embedding.gram_inverse(self._touch.T.tocsr())).toarray()
+        K += _equation_part(program, sparse.csr_array(self._touch @ program.reach))
+        K = np.ascontiguousarray(self._mixing @ (self._mixing @ K).T)
+        start = 0
+        for V in (block for run in vectors for block in run):
+            own = K[start : start + V.size, start : start + V.size]
+            own += (V[:, None, None, :] / 2 * V.T[None, :, :, None]).reshape(own.shape)
+            own[np.diag_indices(V.size)] += 0.5
+            start += V.size
+        if program.cone.kernels:
+            K = self._restrict(np.ascontiguousarray(self._restrict(K).T))
+        K[np.diag_indices(len(K))] += _RIDGE
+        factor: tuple[Floats, bool]
+        factor = scipy.linalg.cho_factor(K.T, overwrite_a=True, check_finite=False)
+        return factor
+
+
+def _equation_part(program: IndexedProgram, coupling: Sparse) -> Floats:
+    """What the equations give back to K."""
+    rows, equations = coupling.shape
+    part, step = np.empty((rows, rows)), max(1, int(_CHUNK_ENTRIES / equations))
+    for first in range(0, rows, step):
+        chunk = coupling[first : first + step].toarray().T
+        part[first : first + step] = (coupling @ program.solve_equations(chunk)).T
+    return part
+
+
+def _orthonormal(vectors: list[Floats]) -> list[Floats]:
+    """Orthonormal columns of the same spans, filled up with zero columns to one common number."""
+    bases, columns = [], 1
+    for V in vectors:
+        norms = np.linalg.norm(V, axis=1, keepdims=True)
+        left, values, _ = np.linalg.svd(V / np.where(norms > 0, norms, 1), full_matrices=False)
+        bases.append(left * (values > 1e-9)[:, None, :])
+        columns = max(columns, int((values > 1e-9).sum(axis=1).max()))
+    return [np.pad(V, ((0, 0), (0, 0), (0, columns)))[:, :, :columns].copy() for V in bases]

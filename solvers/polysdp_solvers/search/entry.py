@@ -1,0 +1,142 @@
+"""Moving a dual matrix into the interior of the cone.
+
+L-BFGS minimizes the squared shortfall of the eigenvalues below a positive floor. Aiming past the
+boundary crosses it after finitely many steps, so there is no slow tail.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.control import Progress, Settings, StopReason
+from polysdp_solvers.search.affine import DualSet
+from polysdp_solvers.search.history import History
+from polysdp_solvers.search.spectrum import Shortfall, Spectrum
+from polysdp_solvers.threads import one_busy_blas
+
+# Floors are relative to the typical eigenvalue.
+_FIRST_FLOOR = 2e-2
+_LEAST_SINGLE_FLOOR = 1e-4
+_LEAST_FLOOR = 1e-9
+_SINGLE_PRECISION_SIZE = 100
+_WINDOW = 10
+_ARMIJO = 1e-4
+
+# Given the lowest eigenvectors of each run, it says whether the null vectors are now out of date.
+Inspector = Callable[[list[Floats]], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """The last S, a member of the set, with its factors for each run if it lies in the cone."""
+
+    S: Floats
+    factors: list[Floats] | None
+    stop_reason: StopReason
+
+
+def enter_cone(
+    duals: DualSet,
+    start: Floats,
+    settings: Settings,
+    steps: int,
+    floor: float | None = None,
+    inspect: Inspector | None = None,
+) -> Entry:
+    """Seek a member of the set that is positive definite off its null vectors and kernels.
+
+    A given `floor` is absolute and fixed; it suits a start that is already near the cone.
+    """
+    with one_busy_blas(max(duals.program.cone.sizes)):
+        S = duals.nearest(start)
+        cone = duals.program.cone
+        typical = float(np.linalg.norm(cone.restrict(S)) / np.sqrt(sum(cone.sizes))) or 1.0
+        spectrum = Spectrum(cone, duals.vectors, typical)
+        if (factors := spectrum.factors(S)) is not None:
+            return Entry(S, factors, StopReason.CONVERGED)
+        descent = _Descent(duals, spectrum, S, floor or _FIRST_FLOOR * typical)
+        del S
+        try:
+            reason = descent.run(settings, steps, floor is None, inspect)
+        except KeyboardInterrupt:
+            reason = StopReason.INTERRUPTED
+        return descent.found or Entry(duals.nearest(descent.S), None, reason)
+
+
+class _Descent:
+    """The iterate, its shortfall and its history."""
+
+    def __init__(self, duals: DualSet, spectrum: Spectrum, S: Floats, floor: float) -> None:
+        self.duals, self.spectrum, self.S = duals, spectrum, S
+        self.found: Entry | None = None
+        self._aim_at(floor)
+
+    def run(
+        self, settings: Settings, steps: int, adapt: bool, inspect: Inspector | None
+    ) -> StopReason:
+        next_look = _WINDOW
+        for step in range(1, steps + 1):
+            depth = max(-self.shortfall.lowest / self.spectrum.lift, 0)
+            if reason := settings.stop_requested(Progress("certificate search", residual=depth)):
+                return reason
+            moved = self._advance()
+            if self.found is not None:
+                return StopReason.CONVERGED
+            stuck = not moved or self._has_levelled_off()
+            if inspect is not None and (stuck or step == next_look):
+                next_look = 2 * step
+                if inspect(self.shortfall.lowest_vectors):
+                    break
+            if stuck:
+                # Eigenvalues far below the floor are not held down by aiming too high.
+                hopeless = self.shortfall.lowest < -3 * self.floor
+                if not adapt or hopeless or self.floor < _LEAST_FLOOR * self.spectrum.lift:
+                    break
+                self._aim_at(self.floor / 5)
+        return StopReason.STALLED
+
+    def _aim_at(self, floor: float) -> None:
+        large = max(self.spectrum.cone.sizes) >= _SINGLE_PRECISION_SIZE
+        if large and floor >= _LEAST_SINGLE_FLOOR * self.spectrum.lift:
+            self.S = self.S.astype(np.float32, copy=False)
+        elif self.S.dtype == np.float32:
+            self.S = self.duals.nearest(self.S)
+        self.floor, self.history, self.values = floor, History(self.S), list[float]()
+        self.shortfall, self.gradient = self._evaluate(self.S)
+
+    def _evaluate(self, S: Floats) -> tuple[Shortfall, Floats]:
+        shortfall = self.spectrum.shortfall(S, self.floor)
+        return shortfall, self.duals.direction(shortfall.gradient)
+
+    def _advance(self) -> bool:
+        step = self.history.direction(self.gradient)
+        slope = float(step @ self.gradient)
+        for _ in range(5 if slope < 0 else 0):
+            trial = self.S + step
+            if self._is_inside(trial):
+                return True
+            shortfall, gradient = self._evaluate(trial)
+            rise = shortfall.value - self.shortfall.value
+            if rise <= _ARMIJO * slope:
+                self.history.add(step, gradient, self.gradient)
+                self.S, self.shortfall, self.gradient = trial, shortfall, gradient
+                self.values.append(shortfall.value)
+                return True
+            shrink = float(np.clip(slope / (2 * (slope - rise)), 0.05, 0.5))
+            step, slope = step * shrink, slope * shrink
+        return False
+
+    def _is_inside(self, S: Floats) -> bool:
+        """A Cholesky factorization costs a small part of the eigenvalues that it may save."""
+        early = len(self.values) < _WINDOW
+        if not (early or self.shortfall.lowest > -self.floor / 2) or not self.spectrum.roots(S):
+            return False
+        S = self.duals.nearest(S)
+        if (factors := self.spectrum.factors(S)) is not None:
+            self.found = Entry(S, factors, StopReason.CONVERGED)
+        return factors is not None
+
+    def _has_levelled_off(self) -> bool:
+        return len(self.values) > _WINDOW and self.values[-1] > 0.9 * self.values[-1 - _WINDOW]
