@@ -1,5 +1,6 @@
 """What every search method works with: the problem, its derivatives, chance and the clock."""
 
+import math
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from polysdp.local_search.derivatives import Derivatives
 from polysdp.local_search.objective import Objective, prepare_objective
+from polysdp_relaxations.monomials import degrees
 from polysdp_relaxations.polynomials import ArrayProblem, PolynomialStack
 from polysdp_relaxations.structure import Structure, find_structure
 from polysdp_solvers.arrays import Floats, Mask
@@ -67,7 +69,10 @@ class Landscape:
         problem, structure = self.problem, self.structure
         numbers = [*(sphere.equality for sphere in structure.spheres), *structure.other_equalities]
         polynomials = [problem.equalities[number] for number in numbers]
-        polynomials += [problem.inequalities[number] for number in structure.other_inequalities]
+        others = [
+            number for number in structure.other_inequalities if number not in self._intervals
+        ]
+        polynomials += [problem.inequalities[number] for number in others]
         return Derivatives(PolynomialStack.of(polynomials), problem.variable_count)
 
     @cached_property
@@ -92,14 +97,36 @@ class Landscape:
         return np.asarray(self.integers | self.structure.two_valued)
 
     @cached_property
+    def _intervals(self) -> dict[int, tuple[int, float, float]]:
+        """By number, the inequalities (x - low) (high - x) >= 0, as (variable, low, high)."""
+        found = {}
+        for number in self.structure.other_inequalities:
+            inequality = self.problem.inequalities[number]
+            if len(inequality.coefficients) <= 3 and len(inequality.variables) == 1:
+                powers = np.bincount(degrees(inequality.monomials), inequality.coefficients)
+                variable = int(inequality.variables[0])
+                if len(powers) == 3 and powers[2] < 0 and not self.structure.two_valued[variable]:
+                    c, b, a = powers.tolist()
+                    if 0 < (discriminant := b * b - 4 * a * c) < math.inf:
+                        far = -(b + math.copysign(math.sqrt(discriminant), b)) / 2
+                        found[number] = variable, min(far / a, c / far), max(far / a, c / far)
+        return found
+
+    @cached_property
     def lower(self) -> Floats:
         """Lower bounds, whole for integers."""
-        return np.where(self.integers, np.ceil(self.structure.lower - 1e-9), self.structure.lower)
+        lower = self.structure.lower.copy()
+        for variable, low, _ in self._intervals.values():
+            lower[variable] = max(lower[variable], low)
+        return np.where(self.integers, np.ceil(lower - 1e-9), lower)
 
     @cached_property
     def upper(self) -> Floats:
         """Upper bounds, whole for integers."""
-        return np.where(self.integers, np.floor(self.structure.upper + 1e-9), self.structure.upper)
+        upper = self.structure.upper.copy()
+        for variable, _, high in self._intervals.values():
+            upper[variable] = min(upper[variable], high)
+        return np.where(self.integers, np.floor(upper + 1e-9), upper)
 
     def round(self, points: Floats) -> Floats:
         """Move each discrete variable to its nearest value, and the others into their bounds."""

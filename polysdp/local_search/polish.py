@@ -16,26 +16,30 @@ from polysdp_solvers.arrays import Floats, Mask, Sparse
 # An inequality counts as active within this relative distance of its boundary.
 _ACTIVE_DISTANCE = 1e-6
 # At a singular solution Newton's method converges only linearly, so it needs this many steps.
-_NEWTON_STEPS = 60
+_NEWTON_STEPS = 40
 _ACTIVE_SET_CHANGES = 6
 
 
-def polish(landscape: Landscape, judge: Judge, x: Floats) -> Candidate:
-    """The nearby point that satisfies the optimality conditions, else the nearest feasible one."""
+def polish(landscape: Landscape, judge: Judge, x: Floats) -> tuple[Candidate, bool]:
+    """The nearby point that satisfies the optimality conditions, else the nearest feasible one.
+
+    The flag says whether it was quick to find, which it is unless the solution is singular.
+    """
     x = landscape.round(x)
     if landscape.discrete.all() or landscape.expired() or not np.isfinite(x).all():
-        return judge(x)
+        return judge(x), True
     point, regular = _active_set_newton(landscape, x)
     polished = judge(point)
     if regular and polished.feasible:
         before = landscape.objective.value_and_size(x)
         if polished.value <= before[0] + 1e-9 * before[1]:
-            return polished
+            return polished, True
     # Newton's method may have left for a saddle. But x may also owe its lower value to a slight
     # violation, so the fair comparison is with x made feasible.
     restored = judge(_restore_feasibility(landscape, x))
     best = polished if _no_worse(landscape, polished, restored, 1e-12) else restored
-    return best if regular and best.feasible else _snap(landscape, judge, best)
+    regular = regular and best.feasible
+    return (best if regular else _snap(landscape, judge, best)), regular
 
 
 def lagrange_multipliers(landscape: Landscape, x: Floats) -> Floats:
@@ -83,15 +87,21 @@ def _active_set_newton(landscape: Landscape, start: Floats) -> tuple[Floats, boo
     at_lower, at_upper = start - lower <= margin, upper - start <= margin
     pinned = landscape.discrete | (lower == upper)
     best = start, False
+    singular = 0
     for _ in range(_ACTIVE_SET_CHANGES):
+        if singular > 1:
+            break
         x = np.where(pinned, start, np.where(at_lower, lower, np.where(at_upper, upper, start)))
         x, multipliers, regular = _newton(landscape, x, ~(pinned | at_lower | at_upper), active)
+        singular += not regular
         values, sizes = coupling.values_and_sizes(x)
         entering, below, above = ~active & (values < -ROUNDING * sizes), x < lower, x > upper
         if entering.any() or below.any() or above.any():
             active, at_lower, at_upper = active | entering, at_lower | below, at_upper | above
             continue
-        best = x, regular
+        # Huge multipliers mean a degenerate constraint, whose rounding error moves the value.
+        doubt = ROUNDING * abs(multipliers) @ sizes
+        best = x, regular and doubt <= 1e-10 * (1 + landscape.objective.value_and_size(x)[1])
         if not (active[equalities:].any() or ((at_lower | at_upper) & ~pinned).any()):
             break
         gradient = _gradient(landscape, x)
@@ -115,7 +125,7 @@ def _newton(
         return x, multipliers, True
     dense = len(x) + coupling.count <= DENSE_SIZE
     hessian_of = coupling.dense_hessian if dense else coupling.sparse_hessian
-    reach, previous = _reach(x)[free], 1.0
+    reach, previous, last_ratio = _reach(x)[free], 1.0, 0.0
     for iteration in range(_NEWTON_STEPS):
         gradient = _gradient(landscape, x)[free]
         jacobian = _jacobian(coupling, x, dense)[active][:, free]
@@ -129,12 +139,15 @@ def _newton(
         length = (abs(step) / reach).max()
         if not length < previous * (2 if iteration < 3 else 0.99) or landscape.expired():
             break
+        # Steps that shrink by a steady ratio are a geometric series, whose sum is known.
+        ratio = length / previous
+        steady = iteration > 2 and 0.4 < ratio < 0.95 and abs(ratio - last_ratio) < 1e-3
         x = x.copy()
-        x[free] += step
+        x[free] += step * (0.99 / (1 - ratio) if steady else 1)
         multipliers[active] -= change
         if length < 1e-15 or (length < 1e-10 and length < 1e-3 * previous):
             return x, multipliers, iteration < 8
-        previous = length
+        previous, last_ratio = length, ratio
     return x, multipliers, False
 
 

@@ -23,7 +23,6 @@ __all__ = ["FEASIBILITY_TOLERANCE", "Candidate", "Searcher"]
 
 # Points this close, relative to their size, are one minimizer.
 _SAME_POINT = 1e-3
-_MOST_CANDIDATES = 64
 
 
 class Searcher:
@@ -78,7 +77,7 @@ class Searcher:
     def polish(self, x: Floats) -> Candidate:
         """Newton's method from a point that is already near a minimizer. It may be infeasible."""
         with np.errstate(all="ignore"):
-            return polish(self._landscape, self._judge, self._rows(x)[0])
+            return polish(self._landscape, self._judge, self._rows(x)[0])[0]
 
     def multipliers(self, x: Floats) -> tuple[Floats, Floats]:
         """Multipliers (a, b) with grad f = sum a_i grad h_i + sum b_j grad g_j at a minimizer x.
@@ -102,18 +101,18 @@ class Searcher:
         size = landscape.objective.cost + 100 * self._count**2 * (not landscape.discrete.all())
         wanted = int(np.clip(1e6 // (size + 1), 2, 8))
         found: list[Candidate] = []
-        failures = 0
-        while len(points) and len(found) < _MOST_CANDIDATES and failures < wanted:
-            candidate = polish(landscape, self._judge, points[0])
-            if not candidate.feasible:
-                failures += 1
-            elif not any(self._same(other.x, candidate.x) for other in found):
-                found.append(candidate)
+        patience = 8 * wanted
+        while len(points) and patience > 0:
+            candidate, regular = polish(landscape, self._judge, points[0])
+            new = candidate.feasible and not any(
+                self._same(other.x, candidate.x) for other in found
+            )
+            found += [candidate] * new
+            patience -= 1 if regular and new else 4 if regular else 10
             points = points[1:][~self._same(points[1:], points[0])]
             if len(found) >= wanted:
                 least = min(other.value for other in found)
-                tied = candidate.value <= least + 1e-7 * (1 + abs(least))
-                if not tied or len(found) >= 8 * wanted:
+                if candidate.value > least + 1e-7 * (1 + abs(least)):
                     break
             if landscape.expired() and found:
                 break

@@ -7,16 +7,17 @@ import numpy as np
 
 from polysdp.local_search.continuous.libraries import descend_in_box, solve_locally
 from polysdp.local_search.continuous.newton import BatchedNewton
+from polysdp.local_search.feasibility import ROUNDING
 from polysdp.local_search.landscape import Landscape
 from polysdp.local_search.starts import random_starts, typical_sizes
-from polysdp_solvers.arrays import Floats
+from polysdp_solvers.arrays import Floats, Mask
 
 # Below this relative residual, the polish can be trusted to reach feasibility.
 NEARLY_FEASIBLE = 1e-5
 _BATCH = 48
 # A batched step on one start may cost this many nanoseconds before a sparse solver is faster.
 _BATCHED_COST = 600_000
-_SCREENING_ITERATIONS, _FULL_ITERATIONS = 100, 400
+_SCREENING_ITERATIONS, _FULL_ITERATIONS = 100, 200
 
 
 def standings(landscape: Landscape, points: Floats) -> tuple[Floats, Floats]:
@@ -24,10 +25,11 @@ def standings(landscape: Landscape, points: Floats) -> tuple[Floats, Floats]:
     values, sizes = landscape.program.values_and_sizes(points)
     table = landscape.coupling.polynomials
     floors = 0.1 * np.bincount(table.owners, abs(table.coefficients), table.count) + 1e-300
-    relative = abs(landscape.shortfalls(values[:, 1:])) / (sizes[:, 1:] + floors)
+    scales = np.minimum(sizes[:, 1:], 1e5 * floors) + floors
+    relative = (abs(landscape.shortfalls(values[:, 1:])) + ROUNDING * sizes[:, 1:]) / scales
     violations = np.fmin(relative.max(axis=1, initial=0), np.inf)
     # Counting rounding error against a point keeps far-off noise from the top of the list.
-    costs = np.fmin(values[:, 0] + 1e-15 * sizes[:, 0], np.inf)
+    costs = np.fmin(values[:, 0] + ROUNDING * sizes[:, 0], np.inf)
     return costs, np.where(violations < NEARLY_FEASIBLE, 0, violations)
 
 
@@ -61,32 +63,48 @@ class GeneralSearch:
     def explore(self, effort: float) -> Floats:
         """Descend from random starts."""
         landscape = self._landscape
-        count = self.batch if self.batched or not landscape.coupling.count else 4
+        count = self.batch if self.batched or not landscape.coupling.count else 3
         starts = random_starts(landscape, math.ceil(effort * count), self.sizes)
-        points = self.refine(starts)
-        # A second opinion costs an import and is slower, so it waits until it is called for.
-        if self.batched and landscape.coupling.count:
-            found = standings(landscape, points[:1])[1][0] == 0
-            if self._explored or not found:
-                bounds = landscape.lower, landscape.upper
-                again = [points[0], *starts[: math.ceil(effort)]]
-                more = [solve_locally(landscape, x, *bounds, _SCREENING_ITERATIONS) for x in again]
-                points = best_first(landscape, np.vstack([points, *more]))
+        if not self._explored:
+            middle = (landscape.lower + landscape.upper) / 2
+            starts[0] = np.where(np.isfinite(middle), 0.9 * middle + 0.1 * starts[0], starts[0])
+        points, converged = self._descend(starts, landscape.lower, landscape.upper)
+        # Ipopt costs an import and is slower, so it waits for trouble or for a second call.
+        if self.batched and landscape.coupling.count and (self._explored or converged.mean() < 0.5):
+            again = [best_first(landscape, points)[0], *starts[: math.ceil(2 * effort)]]
+            bounds = landscape.lower, landscape.upper
+            more = [solve_locally(landscape, x, *bounds, _SCREENING_ITERATIONS) for x in again]
+            points = np.vstack([points, *more])
         self._explored = True
-        return points
+        return best_first(landscape, points)
 
     def refine(self, starts: Floats) -> Floats:
         """Descend from the given starts."""
         landscape = self._landscape
-        return best_first(landscape, self.descend(starts, landscape.lower, landscape.upper))
+        bounds = landscape.lower, landscape.upper
+        points, converged = self._descend(starts, *bounds)
+        if landscape.coupling.count and not converged.any():
+            start = np.clip(starts[0], *bounds)
+            again = solve_locally(landscape, start, *bounds, _SCREENING_ITERATIONS, quick=True)
+            points = np.vstack([points, again])
+        return best_first(landscape, points)
 
     def descend(self, starts: Floats, lower: Floats, upper: Floats) -> Floats:
         """Where each start leads. The bounds may differ from row to row."""
-        landscape = self._landscape
+        return self._descend(starts, lower, upper)[0]
+
+    def _descend(self, starts: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Mask]:
+        """Also which runs have no need of another solver."""
         lower, upper = np.broadcast_to(lower, starts.shape), np.broadcast_to(upper, starts.shape)
-        if self.batched:
-            parts = [slice(first, first + 256) for first in range(0, len(starts), 256)]
-            return np.vstack([self._newton(starts[at], lower[at], upper[at]) for at in parts])
+        if not self.batched:
+            return self._descend_singly(starts, lower, upper), np.ones(len(starts), bool)
+        parts = [slice(first, first + 256) for first in range(0, len(starts), 256)]
+        steps = 40 + 2 * starts.shape[1] + 40 * (not self._landscape.coupling.count)
+        runs = [self._newton(starts[at], lower[at], upper[at], steps) for at in parts]
+        return np.vstack([run[0] for run in runs]), np.hstack([run[1] for run in runs])
+
+    def _descend_singly(self, starts: Floats, lower: Floats, upper: Floats) -> Floats:
+        landscape = self._landscape
         rows = zip(np.clip(starts, lower, upper), lower, upper, strict=True)
         if landscape.coupling.count:
             return np.array([solve_locally(landscape, *row, _FULL_ITERATIONS) for row in rows])

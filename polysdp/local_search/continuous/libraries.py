@@ -25,12 +25,17 @@ def load_ipopt() -> ModuleType | None:
 
 
 def solve_locally(
-    landscape: Landscape, start: Floats, lower: Floats, upper: Floats, iterations: int
+    landscape: Landscape,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    iterations: int,
+    quick: bool = False,
 ) -> Floats:
-    """Where a local solver ends, whether or not it converged."""
+    """Where a local solver ends, converged or not. On a small problem, SciPy's is the `quick` one."""
     if landscape.expired() or not (lower < upper).any() or (lower > upper).any():
         return start
-    solve = _solve_with_scipy if load_ipopt() is None else _solve_with_ipopt
+    solve = _solve_with_scipy if quick or load_ipopt() is None else _solve_with_ipopt
     with warnings.catch_warnings(action="ignore"):
         try:
             x = solve(landscape, start, lower, upper, iterations)

@@ -11,19 +11,25 @@ from polysdp.local_search.feasibility import ROUNDING
 from polysdp.local_search.landscape import Landscape
 from polysdp_solvers.arrays import Floats, Integers, Mask
 
-_LENGTHS = np.array([1.0, 2.0, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5])
-_ITERATIONS = 150
-_FEASIBLE, _DIVERGED, _LARGEST_PENALTY = 1e-7, 1e9, 1e12
+# The last length is replaced by the one at which the step meets its first obstacle.
+_LENGTHS = np.array([1.0, 2.0, 0.5, 0.2, 0.03, 1e-3, 0.0])
+_FEASIBLE, _DIVERGED, _LARGEST_PENALTY = 1e-7, 1e9, 1e10
+# A small penalty lets a run cross infeasible ground, and a large one keeps it near its start.
+_PENALTIES = np.array([30.0, 3.0, 300.0])
 
 
 @dataclass
 class _Runs:
-    """The state of the starts that are still running, one row for each."""
+    """The state of the starts that are still running, one row for each.
+
+    `weights` scale the objective and each constraint so that their slopes are near 1.
+    """
 
     numbers: Integers
     x: Floats
     lower: Floats
     upper: Floats
+    weights: Floats
     multipliers: Floats
     penalty: Floats
     violation: Floats
@@ -34,98 +40,130 @@ class _Runs:
 
 
 class BatchedNewton:
-    """Minimizes f + penalty / 2 * |shortfall(c - multipliers / penalty)|^2 within bounds.
-
-    The objective f and each constraint c are scaled so that their largest term is 1 when the
-    variables have their typical sizes.
-    """
+    """Minimizes f + penalty / 2 * |shortfall(c - multipliers / penalty)|^2 within bounds."""
 
     def __init__(self, landscape: Landscape, sizes: Floats) -> None:
         self._landscape, self._sizes, self._program = landscape, sizes, landscape.program
-        table = self._program.polynomials
-        terms = abs(table.coefficients) * np.append(sizes, 1)[table.monomials].prod(axis=1)
-        terms[(table.owners == 0) & (table.monomials < 0).all(axis=1)] = 0
-        largest = np.zeros(table.count)
-        np.maximum.at(largest, table.owners, terms)
-        self._weights = 1 / np.where(largest > 0, largest, 1)
-        self._ceiling = np.where(np.arange(table.count - 1) < landscape.equality_count, np.inf, 0)
+        rows = np.arange(landscape.coupling.count)
+        self._ceiling = np.where(rows < landscape.equality_count, np.inf, 0)
 
-    def __call__(self, starts: Floats, lower: Floats, upper: Floats) -> Floats:
-        """Descend from each row of `starts`, within the same row of the bounds."""
-        points = np.clip(starts, lower, upper)
-        count, values = len(points), self._program.values(points) * self._weights
-        squares = (np.minimum(values[:, 1:], self._ceiling) ** 2).sum(axis=1)
-        slopes = abs(self._program.dense_jacobian(points)[:, 0] * self._sizes).max(axis=1)
-        penalty = 10 * np.maximum(slopes * self._weights[0], 1) / np.clip(squares, 1, 10)
+    def __call__(
+        self, starts: Floats, lower: Floats, upper: Floats, iterations: int
+    ) -> tuple[Floats, Mask]:
+        """Descend from each row of `starts` within its bounds, and say which runs converged."""
+        points, count = np.clip(starts, lower, upper), len(starts)
         runs = _Runs(
-            *(np.arange(count), points.copy(), lower, upper, np.zeros_like(values[:, 1:])),
-            *(np.fmin(penalty, 1e6), np.full(count, np.inf), np.zeros(count, int)),
+            *(np.arange(count), points.copy(), lower, upper, self._weights(points)),
+            *(np.zeros((count, len(self._ceiling))), np.resize(_PENALTIES, count)),
+            *(np.full(count, np.inf), np.zeros(count, int)),
         )
-        for _ in range(_ITERATIONS):
-            running = self._advance(runs)
+        converged = np.zeros(count, bool)
+        for _ in range(iterations):
+            converged[runs.numbers] = done = self._advance(runs)
             points[runs.numbers] = runs.x
+            bounded = (abs(runs.x) < _DIVERGED * self._sizes).all(axis=1)
+            running = ~done & bounded & (runs.penalty < _LARGEST_PENALTY)
             if not running.any() or self._landscape.expired():
                 break
             runs = runs if running.all() else runs.keep(running)
-        return np.asarray(points)
+        return points, converged
+
+    def _weights(self, x: Floats) -> Floats:
+        """The inverse slopes at x and, lest they vanish there, a little way off."""
+        reach = abs(x) + self._sizes
+        slopes = abs(self._program.dense_jacobian(np.array([x, x + 0.1 * reach])) * reach[:, None])
+        slopes = slopes.max(axis=(0, 3))
+        return np.asarray(1 / np.where(slopes > 0, slopes, 1))
 
     def _advance(self, runs: _Runs) -> Mask:
-        """Take one step, update the multipliers where it was the last, and say who goes on."""
+        """Take one step, update the multipliers where it was the last, and say who is done."""
         values, sizes = self._program.values_and_sizes(runs.x)
-        values *= self._weights
+        values *= runs.weights
         shifts = runs.multipliers / runs.penalty[:, None]
-        gaps = np.minimum(values[:, 1:] - shifts, self._ceiling)
+        levels = values[:, 1:] - shifts
+        gaps = np.minimum(levels, self._ceiling)
         merit = values[:, 0] + runs.penalty / 2 * (gaps * gaps).sum(axis=1)
-        direction = self._direction(runs, gaps)
-        trials = runs.x[:, None] + _LENGTHS[:, None] * direction[:, None]
-        trials = np.minimum(np.maximum(trials, runs.lower[:, None]), runs.upper[:, None])
-        values = self._program.values(trials) * self._weights
-        gaps = np.minimum(values[..., 1:] - shifts[:, None], self._ceiling)
-        merits = values[..., 0] + runs.penalty[:, None] / 2 * (gaps * gaps).sum(axis=2)
+        trials, length = self._trials(runs, levels, shifts)
+        values = self._program.values(trials) * runs.weights[:, None]
+        reached = np.minimum(values[..., 1:] - shifts[:, None], self._ceiling)
+        merits = values[..., 0] + runs.penalty[:, None] / 2 * (reached * reached).sum(axis=2)
         chosen = np.arange(len(merit)), np.fmin(merits, np.inf).argmin(axis=1)
-        noise = ROUNDING * sizes[:, 0] * self._weights[0]
-        moved = merits[chosen] < merit - noise
-        reach = abs(runs.x) + self._sizes
-        length = np.where(moved, (abs(direction) / reach).max(axis=1), 0)
+        moved = merits[chosen] < merit - ROUNDING * sizes[:, 0] * runs.weights[:, 0]
+        length = np.where(moved, length, 0)
         runs.x = np.where(moved[:, None], trials[chosen], runs.x)
-        bounded = (reach < _DIVERGED * self._sizes).all(axis=1)
         if not len(self._ceiling):
-            return np.asarray(bounded & (length > 1e-7))
-        gaps = np.where(moved[:, None], gaps[chosen], gaps[:, -1])
+            return np.asarray(length < 1e-7)
+        gaps = np.where(moved[:, None], reached[chosen], gaps)
         violation = abs(gaps + shifts).max(axis=1)
         runs.age += 1
-        settled = (length < np.minimum(violation, 0.03) + 1e-7) | (runs.age > 10)
-        slow = settled & (violation > np.maximum(0.03 * runs.violation, _FEASIBLE))
-        estimates = -runs.penalty[:, None] * gaps
-        runs.multipliers = np.where(settled[:, None], estimates, runs.multipliers)
+        settled = (length < np.minimum(10 * violation, 0.1) + 1e-7) | (runs.age > 6)
+        if settled.any():
+            self._update(runs, settled, gaps, violation)
+        return np.asarray((violation < _FEASIBLE) & (length < 1e-5))
+
+    def _update(self, runs: _Runs, settled: Mask, gaps: Floats, violation: Floats) -> None:
+        """New multipliers, weights and penalty for the settled runs."""
+        rows, estimates = settled[:, None], -runs.penalty[:, None] * gaps
+        if (settled & (violation > 1e-4)).any():
+            changes = np.where(rows, self._weights(runs.x) / runs.weights, 1)
+            runs.weights = runs.weights * changes
+            estimates *= changes[:, :1] / changes[:, 1:]
+        runs.multipliers = np.where(rows, estimates, runs.multipliers)
+        slow = settled & (violation > np.maximum(0.02 * runs.violation, _FEASIBLE))
         runs.penalty = np.where(slow, 10 * runs.penalty, runs.penalty)
         runs.violation = np.where(settled, violation, runs.violation)
         runs.age[settled] = 0
-        done = (violation < _FEASIBLE) & (length < 1e-5)
-        return np.asarray(bounded & ~done & (runs.penalty < _LARGEST_PENALTY))
 
-    def _direction(self, runs: _Runs, gaps: Floats) -> Floats:
-        """Newton's direction with the signs of negative curvatures reversed, of bounded length."""
-        x, reach = runs.x, abs(runs.x) + self._sizes
-        forces = np.concatenate([np.ones((len(x), 1)), runs.penalty[:, None] * gaps], axis=1)
-        forces *= self._weights
-        jacobian = self._program.dense_jacobian(x)
+    def _trials(self, runs: _Runs, levels: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+        """Points along Newton's direction, and its relative length."""
+        x, reach, constrained = runs.x, abs(runs.x) + self._sizes, len(self._ceiling) > 0
+        forces = np.ones(runs.weights.shape)
+        forces[:, 1:] = runs.penalty[:, None] * np.minimum(levels, self._ceiling)
+        jacobian = self._program.dense_jacobian(x) * runs.weights[..., None]
         gradient = (forces[:, None] @ jacobian)[:, 0]
-        hessian = self._program.dense_hessian(x, forces)
-        if len(self._ceiling):
-            binding = jacobian[:, 1:] * ((gaps < self._ceiling) * self._weights[1:])[..., None]
-            hessian += runs.penalty[:, None, None] * (binding.transpose(0, 2, 1) @ binding)
-        edge = np.where(gradient > 0, runs.lower, runs.upper)
-        held = (abs(x - edge) <= 1e-6 * reach) | (runs.lower == runs.upper)
-        scales = np.where(held, 0, reach)
-        hessian *= scales[:, :, None] * scales[:, None, :]
+        hessian = self._program.dense_hessian(x, forces * runs.weights)
+        if constrained:
+            stiffness = (levels < self._ceiling) * runs.penalty[:, None]
+            pulls = jacobian[:, 1:].transpose(0, 2, 1) * stiffness[:, None]
+            hessian += pulls @ jacobian[:, 1:]
         hessian[~np.isfinite(hessian)] = 0
-        curvatures, axes = np.linalg.eigh(hessian)
-        slopes = ((gradient * scales)[:, None] @ axes)[:, 0]
-        # Adding the slope keeps each component within the reach, and vanishes at a solution.
-        floor = 1e-14 * abs(curvatures).max(axis=1, keepdims=True) + 1e-300
-        steps = -slopes / (abs(curvatures) + abs(slopes) + floor)
-        # The slope is zero at a saddle, but its negative curvature shows the way down.
-        saddle = (curvatures[:, 0] < -1e7 * floor[:, 0]) & (abs(steps).max(axis=1) < 1e-4)
-        steps[saddle, 0] = np.copysign(0.1, steps[saddle, 0])
-        return np.where(held, edge - x, scales * (axes @ steps[..., None])[..., 0])
+        low, high = x - runs.lower <= 1e-9 * reach, runs.upper - x <= 1e-9 * reach
+        held = (low & (gradient >= 0)) | (high & (gradient <= 0))
+        for _ in range(3):
+            inverse, direction = _newton_direction(hessian, gradient, np.where(held, 0, reach))
+            outward = ~held & ((low & (direction < 0)) | (high & (direction > 0)))
+            if not outward.any():
+                break
+            held |= outward
+        lengths = np.empty((len(x), len(_LENGTHS), 1))
+        lengths[:, :-1, 0] = _LENGTHS[:-1]
+        room = (np.where(direction > 0, runs.upper, runs.lower) - x) / direction
+        obstacle = np.where(room > 0, room, 0.7).min(axis=1, initial=0.7)
+        if constrained:
+            change = (jacobian[:, 1:] @ direction[..., None])[..., 0]
+            room = np.where((stiffness == 0) & (change < 0), -1.001 * levels / change, 1)
+            obstacle = np.minimum(obstacle, room.min(axis=1))
+        lengths[:, -1, 0] = obstacle
+        trials = x[:, None] + lengths * direction[:, None]
+        if constrained:
+            # A second-order correction bends the path along curved constraints.
+            ahead = self._program.values(x + direction)[:, 1:] * runs.weights[:, 1:] - shifts
+            bend = (inverse @ (pulls @ (ahead - levels - change)[..., None]))[..., 0]
+            trials = np.hstack([trials[:, [0, -1]], trials - lengths**2 * bend[:, None]])
+        trials = np.minimum(np.maximum(trials, runs.lower[:, None]), runs.upper[:, None])
+        return trials, (abs(direction) / reach).max(axis=1)
+
+
+def _newton_direction(hessian: Floats, gradient: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    """The inverse of the Hessian made positive, and a step of at most about `scales`."""
+    curvatures, axes = np.linalg.eigh(hessian * scales[:, :, None] * scales[:, None, :])
+    axes *= scales[:, :, None]
+    slopes = (gradient[:, None] @ axes)[:, 0]
+    floor = 1e-14 * abs(curvatures).max(axis=1, keepdims=True) + 1e-100
+    # Adding the slope bounds each component of the step, and vanishes at a solution.
+    inverses = 1 / (abs(curvatures) + abs(slopes) + floor)
+    steps = -slopes * inverses
+    # The slope is zero at a saddle, but its negative curvature shows the way down.
+    saddle = (curvatures[:, 0] < -1e7 * floor[:, 0]) & (abs(steps).max(axis=1) < 1e-4)
+    steps[saddle, 0] = np.copysign(0.1, steps[saddle, 0])
+    return (axes * inverses[:, None]) @ axes.transpose(0, 2, 1), (axes @ steps[..., None])[..., 0]
