@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 # A small file must not be able to ask for an expansion that exhausts memory.
 MOST_TERMS = 60_000_000
 MOST_DEGREE = 1000
+_LARGEST = int(np.finfo(float).max)
 
 
 class Flaw(Exception):
@@ -50,14 +51,10 @@ def float_below(value: Fraction | float) -> float:
     """The greatest float that does not exceed the value."""
     if isinstance(value, float):
         return value
-    near = float(max(-(2**1023), min(value, 2**1023)))
-    return (
-        -math.inf
-        if value < -(2**1023)
-        else math.nextafter(near, -math.inf)
-        if near > value
-        else near
-    )
+    if abs(value) > _LARGEST:
+        return float(_LARGEST) if value > 0 else -math.inf
+    near = float(value)
+    return math.nextafter(near, -math.inf) if near > value else near
 
 
 def stack(tables: Sequence[Array]) -> Array:

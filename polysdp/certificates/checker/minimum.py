@@ -65,7 +65,7 @@ def minimum(residual: Residual, within: Ranges, charge: Array) -> Fraction | flo
 
 def falling(values: Array, radii: Array, within: Ranges) -> Array:
     """Which terms can be negative."""
-    return np.where(within.signs == 0, -abs(values), values * within.signs) < radii  # type: ignore[no-any-return]
+    return np.where(within.signs == 0, -abs(values), values * within.signs) < radii
 
 
 def charged(residual: Residual, within: Ranges, charge: Array) -> tuple[Array, Array]:

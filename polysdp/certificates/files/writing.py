@@ -31,7 +31,7 @@ _MOST_INLINE = 256
 def write(stream: BinaryIO, claim: Claim) -> None:
     """Write the claim and its proof."""
     model, writer = claim.model, _Writer()
-    header = {
+    header: dict[str, Any] = {
         "problem": {
             "variables": model.names,
             "sense": model.sense,
