@@ -29,7 +29,8 @@ class TopEigenpairs:
 
         It is made of the eigenvectors above a threshold, so only those are computed.
         """
-        batches, large = {}, {}
+        batches: dict[int, tuple[Floats, Floats]] = {}
+        large: dict[int, Floats] = {}
         for (first, _), stack in zip(
             self._cone.runs, _stacks(self._cone, flat, trace), strict=True
         ):

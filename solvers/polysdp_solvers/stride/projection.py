@@ -20,6 +20,8 @@ _MEMORY = 20
 _MEMORY_BYTES = 4e8
 _ARMIJO = 1e-4
 _BACKTRACKS = 12
+# Far above rounding level, as an ill-conditioned A A* spoils values long before it spoils slopes.
+_VALUE_NOISE = 1e-7
 _LONGEST_DIRECTION = 1e10
 
 
@@ -122,13 +124,13 @@ def _two_loops(
 
 def _line_search(evaluate: Evaluate, point: DualPoint, direction: Floats) -> DualPoint | None:
     slope, length = float(direction @ point.gradient), 1.0
-    noise = 1e-12 * (abs(point.value) + float(point.X @ point.X))
+    noise = _VALUE_NOISE * (abs(point.value) + float(point.X @ point.X))
     for _ in range(_BACKTRACKS):
         trial = evaluate(point.xi + length * direction)
         end_slope = float(direction @ trial.gradient)
         change = trial.value - point.value
         if abs(change) <= noise:
-            # Near the solution values differ by rounding only, while slopes are still accurate.
+            # Near the solution values differ by noise only, while slopes are still accurate.
             change = length * (slope + end_slope) / 2
         if change <= _ARMIJO * length * slope:
             return trial
