@@ -77,7 +77,7 @@ def is_binary_quadratic(model: Model) -> bool:
     return not structure.other_inequalities and bool((structure.signs | structure.indicators).all())
 
 
-def sign_form(model: Model) -> SignForm:
+def sign_form(model: Model, *, use_symmetry: bool = True) -> SignForm:
     """Rewrite a model for which `is_binary_quadratic` holds."""
     if not is_binary_quadratic(model):
         raise ModelError("The problem is not an unconstrained quadratic in +-1 or 0/1 variables.")
@@ -93,7 +93,7 @@ def sign_form(model: Model) -> SignForm:
     C = C - sparse.diags_array(C.diagonal())
     scale = float(np.abs(C.data).max(initial=0.0)) or 1.0
     weights, rows = abs(C).sum(axis=1), np.arange(size)
-    if weights[0] == 0:
+    if use_symmetry and weights[0] == 0:
         rows = 1 + np.argsort(-weights[1:], kind="stable")
     return SignForm(
         sparse.csr_array(C[rows][:, rows] / scale), constant, scale, rows - 1, indicators

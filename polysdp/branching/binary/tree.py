@@ -16,7 +16,8 @@ from polysdp.branching.binary.first_order import prove_first_order
 from polysdp.branching.binary.form import Outcome, SignForm, sign_form
 from polysdp.branching.binary.leaves import leaf_proof
 from polysdp.certificates.checker import replay
-from polysdp.certificates.proof import Identity, Proof, Rescale, Split
+from polysdp.certificates.checker.algebra import Flaw
+from polysdp.certificates.proof import Identity, Mirror, Proof, Split
 from polysdp.modelling.model import Model
 from polysdp.parallel.executors import submit
 from polysdp_solvers.arrays import Floats, Integers
@@ -26,7 +27,7 @@ from polysdp_solvers.control import Progress, Settings, StopReason
 MOST_VARIABLES = 600
 _BATCH = 8
 # Writing and checking the leaves takes up to this share of the time that finding them took.
-_CHECKING_SHARE = 0.2
+_CHECKING_SHARE = 0.15
 
 
 @dataclass(eq=False)
@@ -53,7 +54,7 @@ def prove_binary_quadratic(
     """
     if len(model.names) > MOST_VARIABLES:
         return prove_first_order(model, x, settings)
-    form, lattice = sign_form(model), replay(model).lattice
+    form, lattice = _checkable_form(model), replay(model).lattice
     signs, step = form.signs(x), float(lattice[1]) if lattice else 0.0
     unit = min(1.0, form.scale / len(model.names))
     scaled = (value / form.scale for value in (step, unit, form.constant))
@@ -64,6 +65,17 @@ def prove_binary_quadratic(
     except KeyboardInterrupt:
         reason = StopReason.INTERRUPTED
     return Outcome(search.proof(), form.point(search.signs), reason, search.count)
+
+
+def _checkable_form(model: Model) -> SignForm:
+    """Linear terms may cancel only in floating point, so the checker decides on the symmetry."""
+    form = sign_form(model)
+    try:
+        if form.symmetric:
+            replay(model, (*form.steps, Mirror(0)))
+    except Flaw:
+        return sign_form(model, use_symmetry=False)
+    return form
 
 
 class _Search:
@@ -108,10 +120,7 @@ class _Search:
             return Proof(form.steps, Identity(form.constant))
         inner = self._subtree(root, min(root.bound, self._goal.bound))
         if form.symmetric and isinstance(inner.conclusion, Split):
-            # Flipping every sign turns the anchor's other case into this one.
-            count = len(form.indicators)
-            mirrored = Proof((Rescale(np.zeros(count), -np.ones(count)),), inner.conclusion)
-            return Proof(form.steps, Split(int(form.variables[0]), 0.0, mirrored, inner))
+            inner = Proof((Mirror(int(form.variables[0])),), inner.conclusion)
         return Proof(form.steps + inner.steps, inner.conclusion)
 
     def _subtree(self, branch: _Branch, enough: float) -> Proof:

@@ -2,6 +2,7 @@ import csv
 import itertools
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,6 +83,12 @@ def test_a_tree_covers_every_case(kind, weak_bounds):
     assert_proved(model, outcome, optimum)
 
 
+def test_a_symmetry_that_the_checker_cannot_see_is_not_used(weak_bounds):
+    model, optimum = random_model(13, "symmetric", 2)
+    bounded = replace(model, inequalities=(ExactPolynomial.of({(0,): 1, (): 2}),))
+    assert_proved(bounded, prove_binary_quadratic(bounded, None, Settings()), optimum)
+
+
 class LosingExecutor:
     def submit(self, *arguments):
         future = Future()
@@ -98,8 +105,9 @@ def test_nodes_run_on_an_executor_and_survive_its_failure(weak_bounds):
 
 @pytest.mark.parametrize("reason", [StopReason.CALLBACK, StopReason.INTERRUPTED])
 @pytest.mark.parametrize("prove", [prove_binary_quadratic, prove_first_order])
-@pytest.mark.parametrize("steps", [0, 3, 5])
-def test_the_bound_holds_at_any_stop(prove, steps, reason, weak_bounds):
+@pytest.mark.parametrize("steps", [0, 2, 4])
+def test_the_bound_holds_at_any_stop(prove, steps, reason, monkeypatch):
+    monkeypatch.setattr(bounding, "_ROUNDS", 1)
     model, optimum = random_model(13, "symmetric", 2)
     counter = itertools.count()
 
