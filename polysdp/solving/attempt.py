@@ -59,7 +59,7 @@ def attempt(sub: Subproblem, plan: Plan, run: Run, node: State | None = None) ->
 
 def solve_prepared(prepared: Prepared, run: Run, node: State | None = None) -> Attempt:
     """`attempt`, for a relaxation that is already built."""
-    layout, program, options = prepared.relaxation.layout, prepared.relaxation.program, run.options
+    layout, program = prepared.relaxation.layout, prepared.relaxation.program
     report = Report(layout.order, layout.sparsity, layout.block_sizes)
     if len(prepared.relaxation.unheld_terms) or run.must_stop():
         return Attempt(Bound(report=report))

@@ -85,7 +85,7 @@ def build(
 
 
 def _entries(problem: ArrayProblem, layout: Layout) -> tuple[Integers, Integers, Integers]:
-    """Monomials of the upper triangles of moment and localizing blocks, and the latter's weights."""
+    """Upper-triangular monomials of moment and localizing blocks, and the latter's weights."""
     structure = find_structure(problem)
     plain, weighted, weights = [], [], [np.zeros(0, int)]
     for batch in layout.batches:

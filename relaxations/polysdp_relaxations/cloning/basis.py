@@ -25,7 +25,7 @@ def cloned_size(cloning: Cloning) -> int:
 
 
 def clone_forms(problem: ArrayProblem, cloning: Cloning) -> Floats:
-    """For binary clones, the A_i with objective = q'A_0 q + sum of u_i q'A_i q, q the core basis."""
+    """For binary clones, the A_i with objective = q'A_0 q + sum u_i q'A_i q; q is the core."""
     structure, count = find_structure(problem), problem.variable_count
     width = len(cloning.core) + (not cloning.homogeneous)
     clone_number, core_number = np.zeros((2, count + 1), np.int32)

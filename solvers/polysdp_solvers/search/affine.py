@@ -13,9 +13,11 @@ from polysdp_solvers.arrays import Floats, Sparse
 from polysdp_solvers.indexed import IndexedProgram
 
 # K is singular, since stationarity implies some of its equations. A ridge well above single
-# precision's noise keeps that noise from being amplified; repeating the projection removes it.
+# precision's noise keeps that noise from being amplified; refinement removes its effect.
 _RIDGE = 1e-7
-_PASSES = 8
+_REFINEMENTS = 6
+_PASSES = 6
+_SETTLED = 1e-7
 _CHUNK_ENTRIES = 2e7
 
 
@@ -42,14 +44,16 @@ class DualSet:
     def nearest(self, S: Floats) -> Floats:
         """The nearest member of the set, to rounding."""
         program, S, previous = self.program, S.astype(float), np.inf
+        for stack in program.cone.stacks(S):
+            stack += stack.transpose(0, 2, 1)
+            stack /= 2
         for _ in range(_PASSES):
-            correction = self._removed(S, self._free(program.embedding.gather(S) - self.objective))
+            unknowns = self._free(program.embedding.gather(S) - self.objective)
+            correction = self._removed(S, unknowns, _REFINEMENTS)
             S -= correction
             size = max(correction.max(), -correction.min())
-            # Each pass gains about as much as the last, so the next would be lost in rounding.
-            if size * min(size / previous if previous < np.inf else 1, 1) <= 1e-15 * S.max():
-                break
-            if size > previous / 2:
+            # A pass leaves a tiny share of what it removes, which is then lost in rounding.
+            if size <= _SETTLED * S.max() or size > previous / 2:
                 break
             previous = size
         return S
@@ -61,15 +65,17 @@ class DualSet:
         unknowns -= program.reach @ program.solve_equations(program.equations @ unknowns)
         return unknowns
 
-    def _removed(self, G: Floats, unknowns: Floats) -> Floats:
+    def _removed(self, G: Floats, unknowns: Floats, refinements: int = 0) -> Floats:
         cone, embedding = self.program.cone, self.program.embedding
         if not self.vectors:
             return embedding.spread(unknowns.astype(G.dtype))
         pairs = zip(cone.stacks(G), self.vectors, strict=True)
         excess = np.concatenate([(block @ V.astype(G.dtype)).ravel() for block, V in pairs])
         excess = excess - self._mixing @ (self._touch @ unknowns)
-        solved = scipy.linalg.cho_solve(self._factor, self._restrict(excess), check_finite=False)
-        U = self._restrict(solved)
+        excess, U = self._restrict(excess), np.zeros(len(excess))
+        for _ in range(1 + refinements):
+            U = scipy.linalg.cho_solve(self._factor, excess + _RIDGE * U, check_finite=False)
+        U = self._restrict(U)
         unknowns = unknowns - self._free(self._touch.T @ (self._mixing.T @ U))
         removed, start = embedding.spread(unknowns.astype(G.dtype)), 0
         for block, V in zip(cone.stacks(removed), self.vectors, strict=True):
