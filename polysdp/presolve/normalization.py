@@ -18,18 +18,21 @@ _MOST_EXPANDED = 5_000
 _GRID = 16
 
 
-def normalize(sub: Subproblem, center: Floats | None = None, always: bool = False) -> Subproblem:
+def normalize(
+    sub: Subproblem, center: Floats | None = None, always: bool = False, integers: bool = True
+) -> Subproblem:
     """Shift and scale the variables that need it, or with `always` every boxed one.
 
     `center` is a good point of the original problem. Variables without a useful box are centred
-    there, and scaled so as to balance the coefficients.
+    there, and scaled so as to balance the coefficients. Moving an integer variable forgets that it
+    is one, so `integers=False` leaves those alone.
     """
     if sub.empty:
         return sub
     count = len(sub.lower)
     shift, scale = np.zeros(count), np.ones(count)
     movable = sub.occurring.copy()
-    movable[list(binaries(sub.model))] = False
+    movable[[*binaries(sub.model), *(() if integers else sub.model.integers)]] = False
     boxed = movable & np.isfinite(sub.upper - sub.lower)
     low, high = np.where(boxed, sub.lower, -1.0), np.where(boxed, sub.upper, 1.0)
     middle = (low + high) / 2

@@ -11,6 +11,7 @@ from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import reduce
 from polysdp.presolve.subproblem import Subproblem, start
 from polysdp.solving.attempt import attempt
+from polysdp.solving.binary import solve_binary, takes_binary_route
 from polysdp.solving.compiled import compile_subproblem
 from polysdp.solving.conclusion import conclude
 from polysdp.solving.escalation import escalate
@@ -66,7 +67,7 @@ def relax(problem: "Problem", order: int | None, sparsity: str, basis: Any) -> "
     sub = start(problem._model)
     if not sub.occurring.any():
         raise ModelError("The problem has no variable, so there is nothing to relax.")
-    plan = Plan(options.order, options.sparsity, options.basis)
+    plan = Plan(options.order, options.sparsity, options.basis, scaled=False)
     return Relaxation(problem, prepare(sub, plan, reorient=False))
 
 
@@ -123,6 +124,9 @@ def _boxed(run: Run) -> Subproblem:
 
 def _solve_one_relaxation(run: Run) -> None:
     """Only the box and the coordinates change, which leaves the relaxation's value as it is."""
+    if takes_binary_route(run):
+        solve_binary(run)
+        return
     options = run.options
     with run.timed("presolve"):
         sub = _boxed(run)

@@ -1,36 +1,151 @@
 """With no order given: start at the cheapest relaxation, and strengthen it while that pays."""
 
+import math
 import time
+from collections.abc import Iterator
 
-from polysdp.presolve.pipeline import presolve
+from polysdp.branching.tree import Tree
+from polysdp.presolve.normalization import normalize
+from polysdp.presolve.pipeline import presolve, reduce
+from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
-from polysdp.solving.preparation import Plan, prepare
+from polysdp.solving.binary import solve_binary, takes_binary_route
+from polysdp.solving.ladders import Rung, cost_of, multipliers, orders, recipe_for
+from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Run
 from polysdp.unbounded.escape import find_escape
+from polysdp_solvers.control import StopReason
 from polysdp_solvers.errors import TooLargeError
 
 _DEFAULT_BUDGET = 60.0
-_HIGHEST_ORDER = 10
+# Estimated seconds that each method may use in the first round, and their growth with each round.
+_FIRST_ALLOWANCE, _GROWTH = 0.5, 2.0
+# A rung that does not halve the gap makes those above it look this much dearer.
+_DISAPPOINTMENT = 2.0
 
 
 def escalate(run: Run) -> None:
-    """Work until the run is settled, stopped or out of things to try."""
-    sparsity = run.options.sparsity
+    """Work until the run is settled, stopped or out of things to try.
+
+    Nothing tells beforehand whether a higher order, a multiplier or branching will close the gap.
+    So they take turns with a growing allowance, which costs a few times the best choice at most.
+    """
+    if takes_binary_route(run):
+        _start_budget(run)
+        return solve_binary(run)
     with run.timed("presolve"):
-        cutoff = run.pool.value if run.pool.best else None
-        sub = presolve(run.model, cutoff, run.pool.point)
-    first = attempt(sub, Plan(None, sparsity), run)
-    run.offer(first.bound)
-    if run.settled or run.report("relaxation"):
-        return
-    run.escape = find_escape(run.model, run.pool.points, run.rng, run.deadline)
+        sub = presolve(run.model, _cutoff(run), run.pool.point)
+    first = attempt(sub, Plan(None, run.options.sparsity), run).bound
+    run.offer(first)
+    if _over(run):
+        return None
+    _start_budget(run)
+    if run.bound.verdict.bound == -math.inf:
+        run.escape = find_escape(run.model, list(run.pool.points), run.rng, run.deadline)
+    if _over(run):
+        return None
+    with run.timed("presolve"):
+        reduced = reduce(run.model, _cutoff(run))
+    if reduced.empty or not reduced.occurring.any():
+        return run.offer(attempt(reduced, Plan(), run).bound)
+    branching = _Branching(reduced, run)
+    methods: list[_Ladder | _Branching] = [
+        _Ladder(orders(reduced, first.report, run), run),
+        _Ladder(multipliers(reduced, run), run),
+        branching,
+    ]
+    allowance = _FIRST_ALLOWANCE
+    try:
+        while methods and not _over(run):
+            methods = [method for method in methods if not _done(run) and method.work(allowance)]
+            allowance *= _GROWTH
+    finally:
+        branching.offer()
+
+
+class _Ladder:
+    """Solves the rungs that an allowance covers."""
+
+    def __init__(self, rungs: Iterator[Rung], run: Run) -> None:
+        self._rungs, self._run, self._markup = rungs, run, 1.0
+        self._rung: Rung | None = None
+        self._prepared: Prepared | None = None
+
+    def work(self, allowance: float) -> bool:
+        """Climb, and say whether a later round could climb further."""
+        run = self._run
+        while not _done(run):
+            with run.timed("building"):
+                rung = self._rung = self._rung or next(self._rungs, None)
+                if rung is None or rung.least_cost > run.deadline - time.monotonic():
+                    return False
+                if rung.least_cost * self._markup > allowance or math.isinf(rung.least_cost):
+                    return math.isfinite(rung.least_cost)
+                try:
+                    self._prepared = self._prepared or prepare(rung.sub, rung.plan, run.pool.point)
+                except TooLargeError:
+                    return False
+                cost = cost_of(self._prepared)
+            if cost * self._markup > allowance:
+                return True
+            before, prepared = _gap(run), self._prepared
+            self._rung = self._prepared = None
+            run.offer(solve_prepared(prepared, run).bound)
+            run.report("relaxation")
+            self._markup *= 1 if _gap(run) < before / 2 else _DISAPPOINTMENT
+            allowance -= cost
+        return False
+
+
+class _Branching:
+    """Grows one tree, by as many boxes as an allowance covers."""
+
+    def __init__(self, reduced: Subproblem, run: Run) -> None:
+        self._reduced, self._run, self._cost = reduced, run, 0.0
+        self._tree: Tree | None = None
+
+    def work(self, allowance: float) -> bool:
+        """Grow, and say whether a later round could grow further."""
+        run = self._run
+        if self._tree is None:
+            with run.timed("building"):
+                root = normalize(self._reduced, run.pool.point, integers=False)
+                recipe, self._cost = recipe_for(root, run.options.sparsity)
+            if 3 * self._cost > run.deadline - time.monotonic() or math.isinf(self._cost):
+                return False
+            if 3 * self._cost > allowance:
+                return True
+            self._tree = Tree(root, recipe, run)
+        self._tree.grow(allowance / self._cost)
+        if not self._tree.finished and self._tree.out_of_time:
+            run.note_stop(StopReason.TIME_LIMIT)
+        if self._tree.finished:
+            self.offer()
+        return self._tree is not None
+
+    def offer(self) -> None:
+        """Check the tree and give it up, if it would improve the run's bound."""
+        tree, self._tree, run = self._tree, None, self._run
+        if tree is not None and not run.settled and tree.floor > run.bound.verdict.bound:
+            run.offer(tree.checked())
+
+
+def _start_budget(run: Run) -> None:
     if run.options.time_limit is None:
         run.deadline = time.monotonic() + _DEFAULT_BUDGET
-    for order in range((first.bound.report.order or _HIGHEST_ORDER) + 1, _HIGHEST_ORDER):
-        if run.settled or run.report("relaxation"):
-            return
-        try:
-            prepared = prepare(sub, Plan(order, "auto" if sparsity == "cloning" else sparsity))
-        except TooLargeError:
-            return
-        run.offer(solve_prepared(prepared, run).bound)
+
+
+def _cutoff(run: Run) -> float | None:
+    return run.pool.value if run.pool.best else None
+
+
+def _gap(run: Run) -> float:
+    return run.pool.value - run.bound.verdict.bound
+
+
+def _done(run: Run) -> bool:
+    return run.settled or run.must_stop()
+
+
+def _over(run: Run) -> bool:
+    return run.settled or run.report("relaxation")
