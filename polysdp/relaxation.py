@@ -1,5 +1,6 @@
 """`Relaxation`: a moment relaxation to look at, or to hand to another solver."""
 
+import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,13 @@ from polysdp.solving.preparation import Prepared
 from polysdp.solving.summary import Rows, as_html, as_text, describe_blocks
 from polysdp_relaxations.rounding import round_matrix
 from polysdp_solvers.arrays import Floats
-from polysdp_solvers.errors import OptionError
+from polysdp_solvers.errors import ModelError, OptionError
 
 if TYPE_CHECKING:
+    from polysdp.export.listed import Listed
     from polysdp.problem import Problem
+    from polysdp.sdp.model import SDP
+    from polysdp.solving.result import Result
 
 
 class Relaxation:
@@ -22,7 +26,7 @@ class Relaxation:
     """
 
     def __init__(self, problem: "Problem", prepared: Prepared) -> None:
-        self._problem = problem
+        self._problem, self._prepared = problem, prepared
         self._compiled, self._built = prepared.compiled, prepared.relaxation
 
     @property
@@ -84,14 +88,87 @@ class Relaxation:
         Parameters
         ----------
         X : list of arrays, one for each block, or one array if there is one block
+            The blocks of size one may come together as one vector, as in `to_sdp`.
         """
         return self._compiled.outward(round_matrix(self._built, self._flat(X, "X"), 1)[0])
+
+    def to_sdp(self) -> "SDP":
+        """The relaxation as explicit data. Its optimal value is the bound, in the problem's sense.
+
+        X is the list of blocks, except that those of size one form one diagonal block. The
+        constraints are linearly independent.
+        """
+        return self._listed.sdp
+
+    def to_cvxpy(self) -> Any:
+        """`to_sdp()` as a `cvxpy.Problem`, whose variable for block k is named `Xk`."""
+        return self.to_sdp().to_cvxpy()
+
+    def write(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Save `to_sdp()` for another solver.
+
+        SDPA files maximize and SeDuMi files minimize. Where the problem does the opposite, the
+        file's optimal value is the negative of the bound, and its header says so.
+
+        Parameters
+        ----------
+        path
+            Its extension gives the format: `.dat-s` (SDPA sparse), `.cbf` or `.mat` (SeDuMi).
+        format
+            "sdpa", "cbf" or "sedumi", whatever the extension.
+        """
+        from polysdp.export.files import write
+
+        side = "a lower" if self._problem.sense == "min" else "an upper"
+        note = f"Order {self.order} {self.sparsity} relaxation. The value sought is {side} bound."
+        write(self.to_sdp(), path, format, [note])
+
+    def certify(self, X: Any, y: Any = None, S: Any = None, *, tol: float = 1e-6) -> "Result":
+        """Turn another solver's answer into a feasible point and a checked bound.
+
+        Nothing in the answer is trusted: a poor one gives a weak bound, never a wrong one.
+
+        Parameters
+        ----------
+        X
+            The blocks, as for `round`.
+        y : array, optional
+            The multipliers of the constraints of `to_sdp()`, in either sign convention.
+        S : optional
+            The blocks of the semidefinite dual matrix, in place of `y`.
+        tol
+            The largest gap that counts as optimal.
+        """
+        from polysdp.export.answers import certify_answer
+        from polysdp.solving.options import parse_options
+
+        if y is None and S is None:
+            raise OptionError("A bound comes from the dual: give y or S. For a point, use round.")
+        options = parse_options(self._problem._given_variables, {"order": self.order, "tol": tol})
+        dual = self._listed.own_dual(self._listed.slack(y) if S is None else self._flat(S, "S"))
+        return certify_answer(self._problem, self._prepared, self._flat(X, "X"), dual, options)
+
+    @cached_property
+    def _listed(self) -> "Listed":
+        from polysdp.export.listed import listed
+
+        compiled, model = self._compiled, self._problem._model
+        for row in self._built.unheld_terms[:1]:
+            term = "*".join(model.names[compiled.variables[k]] for k in row if k >= 0)
+            raise ModelError(
+                f"No block of this relaxation holds the objective's term {term}, so it gives no "
+                "bound. Use a higher order, or sparsity='dense'."
+            )
+        return listed(self._built.program, compiled.scale, compiled.offset, model.sense)
 
     def _flat(self, blocks: Any, label: str) -> Floats:
         sizes = self.block_sizes
         try:
             arrays = [np.asarray(block, float) for block in blocks]
-            arrays = [np.array(arrays)] if len(sizes) == 1 and arrays[0].ndim == 1 else arrays
+            if len(sizes) == 1 and arrays[0].ndim == 1:
+                arrays = [np.array(arrays)]
+            singles = [one for array in arrays if array.ndim == 1 for one in array[:, None, None]]
+            arrays = [array for array in arrays if array.ndim != 1] + singles
         except (TypeError, ValueError, IndexError):
             arrays = []
         if [array.shape for array in arrays] != [(size, size) for size in sizes]:

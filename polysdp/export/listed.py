@@ -1,9 +1,11 @@
-"""An indexed program as an `SDP` in the user's units, and the way back from its answers."""
+"""An indexed program as an `SDP` in the user's units, and the way back from its dual."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from polysdp.sdp.blocks import flatten, real_array
+import numpy as np
+
+from polysdp.sdp.blocks import real_array
 from polysdp.sdp.model import SDP
 from polysdp_solvers.arrays import Floats, Sparse
 from polysdp_solvers.errors import ModelError
@@ -24,30 +26,23 @@ class Listed:
     plain: IndexedProgram
     faces: Sparse | None
 
-    def primal(self, X: Any) -> Floats:
-        """The program's flat X, from the blocks of another solver's."""
-        return flatten(self.sdp.block_sizes, X, "X")
-
-    def dual(self, y: Any = None, S: Any = None) -> Floats:
-        """The program's flat S, from another solver's S, or else from its y."""
-        sdp = self.sdp
-        if S is not None:
-            flat = flatten(sdp.block_sizes, S, "S") / self.scale
-        else:
-            flat = self._slack(real_array(y, "y").ravel()) / self.scale
-        if self.faces is not None:
-            flat = flat + self.faces.T @ self.plain.multipliers(flat)[-self.faces.shape[0] :]
-        return flat
-
-    def _slack(self, y: Floats) -> Floats:
-        sdp = self.sdp
+    def slack(self, y: Any) -> Floats:
+        """The flat S of `sdp` that goes with another solver's y."""
+        sdp, y = self.sdp, real_array(y, "y").ravel()
         if len(y) != len(sdp.b):
             raise ModelError(f"y has {len(y)} entries, but there are {len(sdp.b)} constraints.")
-        # Solvers and file formats disagree on the sign of y, and only one sign gives a dual point.
         cost, moved = sdp.c.toarray().ravel(), sdp.A.T @ y
         cost = cost if sdp.sense == "min" else -cost
-        candidates = [cost - moved, cost + moved]
+        # Solvers and file formats disagree on the sign of y, and only one sign gives a dual point.
+        candidates = [np.asarray(cost - moved), np.asarray(cost + moved)]
         return max(candidates, key=lambda S: self.plain.cone.lowest_eigenvalues(S).min())
+
+    def own_dual(self, S: Floats) -> Floats:
+        """The program's flat S, from that of `sdp`."""
+        S = S / self.scale
+        if self.faces is not None:
+            S += self.faces.T @ self.plain.multipliers(S)[-self.faces.shape[0] :]
+        return S
 
 
 def listed(
@@ -66,12 +61,7 @@ def listed(
         size = program.cone.sizes[first]
         sizes += [size] * count if size > 1 else [-count]
     # The first constraint says that a linear form is 1, so that form can carry the constant.
-    cost = scale * explicit.objective + constant * explicit.constraints[:1]
-    sdp = SDP._from_rows(
-        tuple(sizes),
-        cost if sense == "min" else -cost,
-        explicit.constraints,
-        explicit.right_side,
-        sense,
-    )
+    A, b = explicit.constraints, explicit.right_side
+    cost = scale * explicit.objective + constant * A[:1]
+    sdp = SDP._from_rows(tuple(sizes), cost if sense == "min" else -cost, A, b, sense)
     return Listed(sdp, scale, plain, faces)

@@ -21,12 +21,16 @@ from polysdp_solvers.errors import OptionError
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Which relaxation. `power` is that of the multiplier 1 + |x|^2."""
+    """Which relaxation. `power` is that of the multiplier 1 + |x|^2.
+
+    Blocks are `scaled` to suit the engines, unless users are to see them.
+    """
 
     order: int | None = None
     sparsity: str = "auto"
     basis: Integers | None = None
     power: int = 0
+    scaled: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,9 @@ def prepare(
     problem = compiled.problem
     layout = choose_layout(problem, plan.order, "cloning" if cloned else plan.sparsity, plan.basis)
     scaling: Scaling | None
-    if cloned and (cloning := find_cloning(problem)) is not None:
+    if not plan.scaled:
+        scaling = None
+    elif cloned and (cloning := find_cloning(problem)) is not None:
         scaling = block_scaling(problem, cloning, None if point is None else compiled.inward(point))
     else:
         scaling = sphere_scaling(problem, layout)
