@@ -7,7 +7,6 @@ import re
 from fractions import Fraction
 from pathlib import Path
 
-from polysdp.modelling.model import Rational
 from polysdp_solvers.errors import PolysdpError
 
 MAX_NUMBER_LENGTH = 2000
@@ -81,7 +80,7 @@ def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
 
 def parse_exact(
     token: str, path: str | os.PathLike[str] | None = None, line: int | None = None
-) -> Rational:
+) -> int | Fraction:
     """The exact value of a decimal such as -1.5, 2e3 or 1D-3."""
     if len(token) < 20 and token.isascii() and token.removeprefix("-").isdigit():
         return int(token)
