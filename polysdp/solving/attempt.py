@@ -12,6 +12,7 @@ from polysdp.solving.minimizers import harvest, propose_from
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.prover import Prover
 from polysdp.solving.run import Bound, Report, Run
+from polysdp.solving.spectral import solve_spectral
 from polysdp.solving.trivial import without_relaxation
 from polysdp_relaxations.rounding import round_vectors
 from polysdp_solvers import engines
@@ -161,9 +162,12 @@ def _run_engine(prover: Prover, start: tuple[Floats, Floats] | None, quiet: bool
     tol = min(run.options.tol / 10, 1e-9) if quick else max(run.options.tol / 10, 1e-12)
     propose = propose_from(prover.compiled, prover.relaxation, run)
     settings = run.settings(tol, quiet)
-    # Where the certificate search has failed, rank one is unlikely and rounding will not help.
-    hopeful = start is None and not quiet
-    turns = engines.schedule(program, settings, hopeful, run.options.solver)
-    solution = engines.take_turns(program, settings, propose, turns, start)
+    if run.options.solver == "spectral":
+        solution = solve_spectral(prover.compiled, prover.relaxation, settings, propose)
+    else:
+        # Where the certificate search has failed, rank one is unlikely and rounding will not help.
+        hopeful = start is None and not quiet
+        turns = engines.schedule(program, settings, hopeful, run.options.solver)
+        solution = engines.take_turns(program, settings, propose, turns, start)
     run.note_stop(solution.stop_reason)
     return solution

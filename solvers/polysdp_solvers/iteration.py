@@ -34,6 +34,11 @@ def measured(program: Program, phase: str, X: Floats, y: Floats, S: Floats) -> I
     return Iterate(phase, X, y, S, residuals(program, X, y, S))
 
 
+def in_range(program: Program, y: Floats) -> Floats:
+    """Remove from y what rounding has put outside the range of A, where an implicit A* is wrong."""
+    return program.solve_normal(program.apply(program.adjoint(y)))
+
+
 def origin(program: Program) -> Iterate:
     """The zero triple, which stands in until a method has made its first step."""
     zero = np.zeros(program.cone.length)
@@ -82,6 +87,5 @@ def run(
 
 
 def _remeasured(program: Program, iterate: Iterate) -> tuple[Floats, Residuals]:
-    # Rounding lets y drift out of the range of A, where an implicit A* does not ignore it.
-    y = program.solve_normal(program.apply(program.adjoint(iterate.y)))
+    y = in_range(program, iterate.y)
     return y, residuals(program, iterate.X, y, iterate.S)

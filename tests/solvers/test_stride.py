@@ -64,7 +64,9 @@ def test_a_solution_of_high_rank():
 
 def test_projection_onto_the_simplex_has_its_closed_form():
     program = explicit(Cone((1, 1, 1)), [0, 0, 0], [1, 1, 1], [1])
-    points = projections(program, np.array([2.0, 1.5, -1.0]), np.zeros(1), program.cone.project)
+    points = projections(
+        program, np.array([2.0, 1.5, -1.0]), np.zeros(1), program.cone.project, program
+    )
     point = next(point for point in points if point.distance < 1e-12)
     np.testing.assert_allclose(point.X, [0.75, 0.25, 0], atol=1e-11)
 

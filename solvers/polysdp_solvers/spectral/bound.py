@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
-from polysdp_solvers.iteration import Iterate, measured
+from polysdp_solvers.iteration import Iterate, in_range, measured
 from polysdp_solvers.spectral.eigenpairs import largest_eigenvalue
 from polysdp_solvers.spectral.trace import Rebased
 
@@ -31,7 +31,7 @@ class Bound:
 def spectral_bound(rebased: Rebased, y: Floats) -> Bound:
     """The function that Mai, Lasserre and Magron optimize (equations 2.17 and 2.22), at y."""
     program, b = rebased.original, rebased.right_side
-    y = program.solve_normal(program.apply(program.adjoint(y)))
+    y = in_range(program, y)
     S = program.cost - program.adjoint(y)
     lowest = -largest_eigenvalue(program.cone, -rebased.congruent(S))
     if rebased.shift is None:

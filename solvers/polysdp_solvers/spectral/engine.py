@@ -74,7 +74,7 @@ def _iterates(
     trace, constant = max(rebased.trace, 0.0), rebased.shift is not None
     project = partial(TopEigenpairs(program.cone, seed).project, trace=trace, exact=constant)
     iterate = replace(origin(program), y=program.solve_normal(program.apply(program.cost)))
-    steps = GradientSteps(rebased, project, BestBound(rebased, iterate.y).report)
+    steps = GradientSteps(rebased, project, program, BestBound(rebased, iterate.y).report)
     vertex, sigma = None, (trace or 1.0) / float(np.linalg.norm(rebased.cost) or 1.0)
     while True:
         iterate, sigma = yield from steps.take(iterate, vertex, sigma)

@@ -16,7 +16,7 @@ import numpy as np
 from polysdp_solvers.arrays import Floats
 from polysdp_solvers.cone import Cone
 from polysdp_solvers.errors import OptionError
-from polysdp_solvers.iteration import Iterate, origin
+from polysdp_solvers.iteration import Iterate, in_range, origin
 from polysdp_solvers.program import Program
 from polysdp_solvers.stride.projection import projections
 
@@ -88,9 +88,11 @@ def with_known_trace(
         return Rebased(program, b, float(b @ fit), fit)
     # With b = 0, projecting the identity minimizes the part of I + A*(xi) that is positive.
     homogeneous = Rebased(program, np.zeros_like(fit))
-    for point in islice(projections(homogeneous, identity, -fit, cone.project), _SEARCH_STEPS):
+    for point in islice(
+        projections(homogeneous, identity, -fit, cone.project, program), _SEARCH_STEPS
+    ):
         if -cone.lowest_eigenvalues(-point.X).min() <= _SHORTFALL:
-            shift = program.solve_normal(program.apply(program.adjoint(-point.xi)))
+            shift = in_range(program, -point.xi)
             return _rebased(program, shift)
         if point.distance <= 1e-9:
             break

@@ -50,7 +50,9 @@ def _iterates(
     X, S = start or (np.zeros(program.cone.length),) * 2
     vertex = better_vertex(program, None, X) if start else None
     iterate, sigma = yield from warm_start(program, X, S, _BRIEF_START if propose else _FULL_START)
-    steps = GradientSteps(program, program.cone.project, partial(_nearer_solution, program))
+    steps = GradientSteps(
+        program, program.cone.project, program, partial(_nearer_solution, program)
+    )
     while True:
         if propose is not None:
             vertex = better_vertex(program, vertex, propose(iterate.X))

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
+from polysdp_solvers.iteration import in_range
 from polysdp_solvers.program import Program
 
 _ACCELERATED_STEPS = 10
@@ -46,16 +47,17 @@ Evaluate = Callable[[Floats], DualPoint]
 
 
 def projections(
-    program: Program, Z: Floats, xi: Floats, project: Callable[[Floats], Floats]
+    program: Program, Z: Floats, xi: Floats, project: Callable[[Floats], Floats], original: Program
 ) -> Iterator[DualPoint]:
     """Ever better projections of Z, from the guess xi, until rounding error stops them.
 
-    `project` is P.
+    `project` is P. `original` is the program before any change of basis, whose normal equations
+    are exact.
     """
     evaluate = partial(_evaluate, program, project, Z)
     for point in _accelerated_gradient(evaluate, xi):
         yield point
-    yield from _limited_memory_bfgs(program, evaluate, point, float(np.linalg.norm(Z)) or 1.0)
+    yield from _limited_memory_bfgs(original, evaluate, point, float(np.linalg.norm(Z)) or 1.0)
 
 
 def _evaluate(
@@ -90,6 +92,8 @@ def _limited_memory_bfgs(
         # The multiple of the gradient keeps the direction downhill, and fades at the solution.
         damping = min(point.distance / size, 1e-3)
         direction = -_two_loops(program, pairs, scale, point.gradient) - damping * point.natural
+        # Noise outside the range of A has no curvature, so the steps along it would grow.
+        direction = in_range(program, direction)
         slope = float(direction @ point.gradient)
         trusted = 0 < -slope < _LONGEST_DIRECTION * point.distance**2
         following = _line_search(evaluate, point, direction) if trusted else None

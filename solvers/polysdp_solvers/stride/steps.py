@@ -19,13 +19,14 @@ _RELATIVE_ERROR = 0.1
 
 @dataclass(frozen=True)
 class GradientSteps:
-    """Steps on `program`, with `project` as the projection onto its cone.
+    """Steps on `program`, with `project` and `original` as in `projections`.
 
     While a step works it yields `report(iterate, vertex)` for each inner iterate.
     """
 
     program: Program
     project: Callable[[Floats], Floats]
+    original: Program
     report: Callable[[Iterate, Floats | None], Iterate]
 
     def take(
@@ -65,7 +66,8 @@ class GradientSteps:
         """Ever better projections of centre - sigma C, each with its error relative to the move."""
         C, b, norm = self.program.cost, self.program.right_side, np.linalg.norm
         cost_size, right_size = 1 + float(norm(C)), 1 + float(norm(b))
-        for point in projections(self.program, centre - sigma * C, sigma * y, self.project):
+        Z = centre - sigma * C
+        for point in projections(self.program, Z, sigma * y, self.project, self.original):
             y, S = point.xi / sigma, point.W / sigma
             move = float(norm(point.X - centre))
             primal, dual = float(C @ point.X), float(b @ y)
