@@ -195,8 +195,11 @@ def test_an_escape_along_a_parabola_gets_no_bound(slope, tiny):
         [-root * x * x, 0, 0, root],
         np.array([-x, 1, 0, 0]) * 2**0.5 * root * x,
     ]
-    squares = squares_of([(), (0,), (1,), (0, 0)], np.transpose(columns))
-    assert check(model_of(2, f), Proof((), Identity(-0.75 * slope * x, (squares,)))).bound == -INF
+    for unit in (1.0, 2.0 ** round(math.log2(x))):
+        factor = np.transpose(columns) * unit ** np.array([[0], [1], [2], [2]])
+        identity = Identity(-0.75 * slope * x, (squares_of([(), (0,), (1,), (0, 0)], factor),))
+        steps = (Rescale(np.zeros(2), np.array([unit, unit**2])),)
+        assert check(model_of(2, f), Proof(steps, identity)).bound == -INF
 
 
 def test_infeasibility_needs_a_residual_that_is_really_bounded():

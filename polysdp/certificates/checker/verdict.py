@@ -18,6 +18,7 @@ RIGORS: tuple[Rigor, ...] = ("numerical", "rigorous", "exact")
 # An identity with no more Gram entries than this gets a second chance in rational arithmetic.
 _FEW_ENTRIES = 400
 _ROUNDING_LEVEL = 1e-12
+_NOISE_LEVEL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ def _leaf(
     tables = [batch.factors for batch in identity.squares]
     tables += [identity.multiples.coefficients] if identity.multiples else []
     exact = exact or any(np.asarray(table).dtype == object for table in tables)
+    exact = exact or any(batch.scales is not None for batch in identity.squares)
     left = residual(state, identity, exact)
     left = left._replace(radii=2 * left.radii) if spare else left
     least, doubt = _least(left, *state.box, exact), ""
@@ -119,8 +121,10 @@ def _least_nearby(state: State, identity: Identity, left: Residual) -> Fraction 
     within = ranges(left.rows, lower, upper, False)
     loose = falling(left.values, left.radii, within) & within.endless
     loose = falling(*charged(left, within, loose), within) & within.endless
-    objective = state.objective
-    size = abs(objective.floats[(objective.rows >= 0).any(axis=1)]).max(initial=0)
+    size, root_size = (
+        abs(objective.floats[(objective.rows >= 0).any(axis=1)]).max(initial=0)
+        for objective in (state.objective, (state.root or state).objective)
+    )
     if (abs(left.values) > _ROUNDING_LEVEL * np.minimum(left.masses, 10 * size))[loose].any():
         return -math.inf
     radius = np.ones(len(lower) + 1)
@@ -136,4 +140,6 @@ def _least_nearby(state: State, identity: Identity, left: Residual) -> Fraction 
     near = np.where(np.isinf(lower), -reach, lower), np.where(np.isinf(upper), reach, upper)
     least = _least(left, *near, False)
     noise = ((abs(left.values) + left.radii) * ranges(left.rows, *near, False).most)[loose].sum()
-    return least if noise <= 1e6 * _ROUNDING_LEVEL * size else -math.inf
+    # Rescaling can make the coefficients as large as it likes, but not the objective's values.
+    allowed = _NOISE_LEVEL * min(size, max(root_size, abs(identity.level)))
+    return least if noise <= allowed else -math.inf

@@ -29,7 +29,7 @@ _INSIDE = 1e-7
 
 
 def repair(state: State, identity: Identity, loss: float, deadline: float = math.inf) -> Identity:
-    """A rational identity on the same monomials, with its level lower by `loss`.
+    """A rational identity on the same monomials, its level lower by `loss`, or more if need be.
 
     Raises `CertificateError` if none is found by the `deadline` on `time.monotonic`'s clock.
     """
@@ -55,13 +55,15 @@ def repair(state: State, identity: Identity, loss: float, deadline: float = math
     grams = [L @ L.T * float(g / size) for (*_, L), g in zip(listed, weight_sizes, strict=True)]
     trace = 10 * sum(np.trace(gram) + 2 * len(gram) for gram in grams)
     face, inside = _with_inside(face, target(float(size)), trace, deadline)
-    wanted = target(loss)
-    share = 1.0 if identity.level == math.inf else min(1.0, loss / float(size))
-    unknowns = (1 - share) * _restricted(face, grams) + share * inside
-    unknowns = project(face, unknowns, face.right_side(wanted))
-    if least_eigenvalue(face, unknowns) < share * least_eigenvalue(face, inside) / 10:
-        unknowns = deepest(face, face.right_side(wanted), trace, deadline)[0]
-    exact = _onto_equations(face, unknowns, wanted)
+    unknowns = inside
+    if identity.level < math.inf:
+        wanted, share = face.right_side(target(loss)), min(1.0, loss / float(size))
+        unknowns = project(face, (1 - share) * _restricted(face, grams) + share * inside, wanted)
+        if least_eigenvalue(face, unknowns) < share * least_eigenvalue(face, inside) / 10:
+            unknowns = deepest(face, wanted, trace, deadline)[0]
+        share = _share_needed(face, unknowns, inside)
+        unknowns, loss = unknowns + share * (inside - unknowns), loss + share * (float(size) - loss)
+    exact = _onto_equations(face, unknowns, target(loss))
     squares = []
     for (weight, basis, _), block, Y, g in zip(
         listed, face.blocks, face.matrices(exact), weight_sizes, strict=True
@@ -150,6 +152,16 @@ def _with_inside(
         guesses = smaller_faces(face, unknowns)
 
 
+def _share_needed(face: Face, unknowns: Array, inside: Array) -> float:
+    """How far towards the inside to move, for a margin that rounding does not use up."""
+    enough = 1e-14 * abs(unknowns).max(initial=0)
+    shares = (0.0, *np.geomspace(1e-16, 1, 107))
+    deep = (
+        s for s in shares if least_eigenvalue(face, unknowns + s * (inside - unknowns)) > enough
+    )
+    return float(next(deep, 1.0))
+
+
 def _restricted(face: Face, grams: list[Array]) -> Array:
     """The unknowns on the face that come nearest to these Gram matrices."""
     inverses = [np.linalg.pinv(block.span.astype(float)) for block in face.blocks]
@@ -160,7 +172,7 @@ def _restricted(face: Face, grams: list[Array]) -> Array:
 def _onto_equations(face: Face, unknowns: Array, target: dict[Any, Any]) -> Array:
     """Round, and correct the pivots so that the equations hold exactly, as far as they can."""
     # Few digits make a proof that can be read, so keep only those that the margin needs.
-    digits = 3 - math.floor(math.log10(max(least_eigenvalue(face, unknowns), 1e-14)))
+    digits = 3 - math.floor(math.log10(max(least_eigenvalue(face, unknowns), 1e-15)))
     exact = np.array([fmpq(round(rational(x) * 10**digits), 10**digits) for x in unknowns], object)
     count = len(exact)
     system = fmpq_mat(len(face.equations), count + 1)
