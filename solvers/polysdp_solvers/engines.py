@@ -25,7 +25,10 @@ ENGINES = ("auto", *_PACKAGES)
 
 # The interior-point method goes first if its estimated seconds are quick, or if they are
 # affordable and there is no structure for a first-order engine to use.
-_QUICK, _AFFORDABLE = 1.5, 40.0
+_QUICK, _AFFORDABLE = 1.5, 15.0
+_SHARES = (0.7, 0.1)
+# With m constraints some optimal X has rank below sqrt(2 m), which suits a factored method.
+_FEW_CONSTRAINTS = 4
 # After an interior-point method stalls, STRIDE gets about as much work again: these many steps
 # for each estimated second, within limits.
 _POLISH_RATE, _POLISH_STEPS = 30, (20, 200)
@@ -34,18 +37,17 @@ _RAYS = (StopReason.PRIMAL_INFEASIBLE, StopReason.DUAL_INFEASIBLE)
 
 @dataclass(frozen=True)
 class Turn:
-    """An engine, and the time and steps after which it makes way for the next."""
+    """An engine, and the number of steps after which it makes way for the next."""
 
     engine: str
-    seconds: float = math.inf
     steps: float = math.inf
 
     def limit(self, settings: Settings) -> Settings:
-        """The settings for a turn that starts now. Using up the allowance counts as stalling."""
-        counter, end = itertools.count(1), time.monotonic() + self.seconds
+        """The settings for this turn. Using up the steps counts as stalling."""
+        counter = itertools.count(1)
 
         def observe(progress: Progress) -> StopReason | None:
-            spent = next(counter) > self.steps or time.monotonic() > end
+            spent = next(counter) > self.steps
             return settings.stop_requested(progress) or (StopReason.STALLED if spent else None)
 
         return replace(settings, observer=observe)
@@ -85,15 +87,31 @@ def schedule(
         return [Turn("interior-point"), polish]
     from polysdp_solvers.manisdp import suits_factored
 
-    factored = isinstance(program, ExplicitProgram) and suits_factored(program)
-    first_order = ["manisdp", "stride"] if factored and not rounds else ["stride", "manisdp"]
+    factored = thin = False
+    if isinstance(program, ExplicitProgram):
+        factored = suits_factored(program)
+        thin = len(program.right_side) <= _FEW_CONSTRAINTS * max(program.cone.sizes)
+    names = ["manisdp", "stride"] if (factored or thin) and not rounds else ["stride", "manisdp"]
     if cost >= settings.deadline - time.monotonic():
-        return [Turn(name) for name in first_order]
+        return [Turn(name) for name in names]
     if cost < _AFFORDABLE and not (factored or rounds):
         return [Turn("interior-point"), polish]
-    # A first-order method may be far quicker, or never arrive. Giving it the time that the sure
-    # method needs costs at most twice the better choice.
-    return [Turn(first_order[0], seconds=cost), Turn("interior-point"), polish]
+    # A first-order method may be far quicker, or never arrive, so it gets a share of the work
+    # that the sure method needs. Steps are counted, not seconds, to keep runs repeatable.
+    trials = [
+        Turn(name, share * cost / _step_cost(program, name))
+        for name, share in zip(names, _SHARES, strict=True)
+    ]
+    return [*trials, Turn("interior-point"), polish]
+
+
+def _step_cost(program: IndexedProgram | ExplicitProgram, engine: str) -> float:
+    """Rough seconds for one step of a first-order engine."""
+    cone = program.cone
+    if engine == "stride":
+        return 5e-4 + 5e-8 * cone.length + 6e-10 * sum(size**3 for size in cone.sizes)
+    entries = program.constraints.nnz if isinstance(program, ExplicitProgram) else cone.length
+    return float(3e-4 + 1e-6 * sum(cone.sizes) + 5e-8 * entries)
 
 
 def take_turns(

@@ -18,14 +18,22 @@ def test_the_file_has_the_value_with_its_constant_up_to_sign(tmp_path, name, fix
     assert ps.solve_sdp(ps.read(tmp_path / name)).value == pytest.approx(sign * optimum)
 
 
-@pytest.mark.parametrize("sense", ["min", "max"])
-def test_qics_reads_our_cbf(tmp_path, sense):
-    import qics
-
-    sdp, optimum = planted([3, -2, 2, -1], 4, 0, sense, offset=10)
-    sdp.write(tmp_path / "out.cbf")
-    answer = qics.Solver(qics.io.read_cbf(str(tmp_path / "out.cbf")), verbose=0).solve()
-    assert abs(answer["p_obj"]) == pytest.approx(abs(optimum))
+def test_cbf_follows_its_specification(tmp_path):
+    C, A = [[0, 5], [[1, 2], [2, 0]]], [[3, 0], [[0, 0], [0, 4]]]
+    ps.SDP(C, [A], [6], sense="max", offset=7).write(tmp_path / "out", format="cbf")
+    assert (tmp_path / "out").read_text().strip().replace("\n", "|").split("||") == [
+        "VER|3",
+        "OBJSENSE|MAX",
+        "PSDVAR|1|2",
+        "VAR|2 1|L+ 2",
+        "CON|1 1|L= 1",
+        "OBJFCOORD|2|0 0 0 1.0|0 1 0 2.0",
+        "OBJACOORD|1|1 5.0",
+        "OBJBCOORD|7.0",
+        "FCOORD|1|0 0 1 1 4.0",
+        "ACOORD|1|0 0 3.0",
+        "BCOORD|1|0 -6.0",
+    ]
 
 
 def test_cvxpy_gets_the_sense_and_the_constant():

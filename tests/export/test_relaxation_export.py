@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ CHAIN = sp.symbols("v:6")
 
 
 def chain():
-    objective = sum((a - b) ** 2 for a, b in zip(CHAIN, CHAIN[1:], strict=False)) + sum(CHAIN)
+    objective = sum((a - b) ** 2 for a, b in pairwise(CHAIN)) + sum(CHAIN)
     return ps.Problem(objective, inequalities=[1 - v**2 for v in CHAIN])
 
 
