@@ -4,14 +4,18 @@ a `decode(result)` that turns the answer back into the application's own terms.
 
 from polysdp.applications.binary import binary_quadratic, max_cut
 from polysdp.applications.low_rank import nearest_hankel, nearest_rank_deficient
+from polysdp.applications.matrix_completion import matrix_completion
+from polysdp.applications.power_flow import power_flow
 from polysdp.applications.robust import robust_regression, rotation_search
 from polysdp.applications.sphere import quartic_on_sphere
 
 __all__ = [
     "binary_quadratic",
+    "matrix_completion",
     "max_cut",
     "nearest_hankel",
     "nearest_rank_deficient",
+    "power_flow",
     "quartic_on_sphere",
     "robust_regression",
     "rotation_search",

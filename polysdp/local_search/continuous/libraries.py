@@ -32,7 +32,7 @@ def solve_locally(
     iterations: int,
     quick: bool = False,
 ) -> Floats:
-    """Where a local solver ends, converged or not. On a small problem, SciPy's is the `quick` one."""
+    """Where a local solver ends, converged or not. SciPy's is the `quick` one on small problems."""
     if landscape.expired() or not (lower < upper).any() or (lower > upper).any():
         return start
     solve = _solve_with_scipy if quick or load_ipopt() is None else _solve_with_ipopt
