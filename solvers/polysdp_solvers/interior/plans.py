@@ -14,7 +14,7 @@ from polysdp_solvers.indexed import IndexedProgram
 _STEPS = 20
 # Importing QICS loads Numba and its compiled kernels.
 _QICS_START = 0.3
-_LISTING = 0.005
+_LISTING = 0.012
 
 
 @dataclass(frozen=True)

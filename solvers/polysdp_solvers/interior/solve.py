@@ -14,7 +14,7 @@ from polysdp_solvers.memory import memory_limit, require_memory
 _RETRY_FACTOR = 2
 # And these many seconds more. A program from a file is solved once, but a relaxation may be one
 # of thousands.
-_RETRY_SECONDS = {ExplicitProgram: 1.5, IndexedProgram: 0.02}
+_RETRY_SECONDS = {ExplicitProgram: 1.5, IndexedProgram: 0.03}
 
 
 def solve(
