@@ -317,3 +317,8 @@ def test_a_point_is_feasible_only_to_the_tolerance():
     assert not point_flaw(model, np.array([2**0.5, 0]))
     for point in ([1.4142, 0], [2**0.5, -1], [2**0.5, 0.5], [math.nan, 0], [1e200, 0], [2**0.5]):
         assert point_flaw(model, np.array(point))
+
+
+def test_a_constant_objective_is_its_own_bound():
+    for value in (0, 5):
+        assert check(model_of(1, {(): value}), Proof((), Identity(0.0))).bound == value

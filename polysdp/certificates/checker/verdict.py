@@ -77,6 +77,8 @@ def _leaf(
     tables += [identity.multiples.coefficients] if identity.multiples else []
     exact = exact or any(np.asarray(table).dtype == object for table in tables)
     exact = exact or any(batch.scales is not None for batch in identity.squares)
+    # The bound of a constant, or of a short objective on a box, need not lose a digit.
+    exact = exact or (not tables and len(state.objective.rows) <= _FEW_ENTRIES)
     left = residual(state, identity, exact)
     left = left._replace(radii=2 * left.radii) if spare else left
     least, doubt = _least(left, *state.box, exact), ""
