@@ -70,7 +70,7 @@ def problem_answer(
         **trouble,
     )
     settled = result.status not in (Status.FEASIBLE, Status.UNKNOWN)
-    return Answer(str(result), document, max(code, exit_code(settled, result.stop_reason)))
+    return Answer(str(result), document, max(code, _exit_code(settled, result.stop_reason)))
 
 
 def _with_exact_bound(result: Result, tol: float) -> Result:
@@ -109,12 +109,11 @@ def sdp_answer(file: str, result: "SDPResult") -> Answer:
         residuals=asdict(result.residuals),
         seconds=result.seconds,
     )
-    code = exit_code(result.status != "unsolved", result.stop_reason)
+    code = _exit_code(result.status != "unsolved", result.stop_reason)
     return Answer(as_text(rows), document, code)
 
 
-def exit_code(settled: bool, stop_reason: str) -> Exit:
-    """The code for a run that ended with a result."""
+def _exit_code(settled: bool, stop_reason: str) -> Exit:
     if stop_reason == StopReason.INTERRUPTED:
         return Exit.INTERRUPTED
     return Exit.SETTLED if settled else Exit.UNSETTLED

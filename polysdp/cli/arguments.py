@@ -1,7 +1,7 @@
 """The commands and their flags. This imports nothing heavy, so that `--help` is quick."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from polysdp import __version__
 from polysdp.cli.messages import Exit, complain
@@ -97,7 +97,7 @@ def _inspect(command: argparse.ArgumentParser) -> None:
 
 def _roots(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", metavar="FILE", help="a problem whose constraints are equations")
-    command.add_argument("--radius", type=float, help="search only this far from the origin")
+    command.add_argument("--radius", type=float, help="search this far from 0 (default 100)")
     _effort(command)
     _report(command)
 
@@ -131,6 +131,6 @@ def _report(command: argparse.ArgumentParser) -> None:
     command.add_argument("--output", metavar="OUT", help="also save the result, as JSON")
 
 
-def given(arguments: argparse.Namespace, *names: str) -> dict[str, object]:
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Those of the named flags that the user set, so that defaults have one home, the library."""
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from polysdp.sdp.model import SDP
 
 _ORDERS_SHOWN = 3
+# After an order this large, merely listing the bases of the next one is slow.
+_LARGE_BYTES = 3e8
 
 
 def run(arguments: argparse.Namespace) -> Exit:
@@ -64,11 +66,14 @@ def _describe_problem(problem: Problem, arguments: argparse.Namespace) -> None:
 
 
 def _estimates(problem: Problem, options: Options) -> Iterator[tuple[int, tuple[int, ...]]]:
-    first = estimate(problem, options.order, options.sparsity)
-    yield first
+    order, sizes = estimate(problem, options.order, options.sparsity)
+    yield order, sizes
     if options.order is None and options.sparsity != "cloning":
-        for step in range(1, _ORDERS_SHOWN):
-            yield estimate(problem, first[0] + step, options.sparsity)
+        for higher in range(order + 1, order + _ORDERS_SHOWN):
+            if memory_needed(sizes) > _LARGE_BYTES:
+                return
+            _, sizes = estimate(problem, higher, options.sparsity)
+            yield higher, sizes
 
 
 def _in_words(size: float) -> str:

@@ -204,7 +204,7 @@ class _Reader:
         name = tokens.name()
         if name.lower() not in self.models:
             raise tokens.error(f"{shown(name)} is not a declared model.")
-        clauses = set()
+        clauses: set[str] = set()
         while clauses != {"using", "objective"}:
             if tokens.skip("using"):
                 clauses.add("using")

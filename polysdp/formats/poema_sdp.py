@@ -21,10 +21,12 @@ def semidefinite_program(document: Node) -> SDP:
     sizes = _matrix_blocks(constraints, count, entries)
     if rows := _linear_block(constraints, count, len(sizes), entries):
         sizes.append(-rows)
-    places = np.array(list(entries), int).reshape(-1, 4).T
+    matrix, block, row, column = np.array(list(entries), int).reshape(-1, 4).T
     values = np.array(list(entries.values()))
     try:
-        return SDP.from_entries(sizes, *places, values, np.array(costs), sense="max", primal="y")
+        return SDP.from_entries(
+            sizes, matrix, block, row, column, values, costs, sense="max", primal="y"
+        )
     except ModelError as error:
         raise constraints.error(f"do not make an SDP: {str(error).rstrip('.')}") from None
 

@@ -142,7 +142,7 @@ def _member(kind: str, polynomial: ExactPolynomial) -> str:
         powers = _powers(monomial)
         lists = [[k for _, k in powers], [v + 1 for v, _ in powers]] if powers else []
         rows.append(f"\n  [{', '.join([_decimal(value), *map(str, lists)])}]")
-    whole = all(value.denominator == 1 and abs(value) < 2**63 for value in terms.values())
+    whole = all(value.denominator == 1 and abs(value.numerator) < 2**63 for value in terms.values())
     body = f'"coeftype": "{"Int64" if whole else "Float64"}", "terms": [{",".join(rows)}]'
     if not _is_decimal(polynomial):
         body += f', "fractions": {json.dumps([str(Fraction(value)) for value in terms.values()])}'

@@ -12,7 +12,6 @@ from polysdp.modelling.polynomial import Comparison, Polynomial
 from polysdp_solvers.errors import ModelError
 
 _MATRICES = (sympy.MatrixBase, sympy.MatrixExpr)
-_NEVER = Comparison(-1, 0, ">=")
 
 
 def members(collection: Any) -> list[Any]:
@@ -43,11 +42,12 @@ def relations(constraint: Any, place: str) -> Iterator[Comparison]:
             )
         warn(f"{place} is True and is ignored. Python's == and != do not make constraints.")
     elif constraint is sympy.false:
-        warn(
-            f"SymPy found that {place} can never hold, so the problem is infeasible. "
-            "Check the symbols' assumptions, and that both sides of an Eq have one shape."
+        # SymPy gives the same False for slips as for true contradictions, so it proves nothing.
+        raise ModelError(
+            f"{place} is False: SymPy has decided that it can never hold. Look for a NaN, an Eq "
+            "whose sides differ in shape, or a clash with the symbols' assumptions. To have "
+            "infeasibility proved, pass it in equalities= or inequalities=."
         )
-        yield _NEVER
     elif isinstance(constraint, sympy.And):
         for part in constraint.args:
             yield from relations(part, place)
@@ -76,8 +76,8 @@ def _equations(left: Any, right: Any, place: str) -> Iterator[Comparison]:
         raise ModelError(f"{place} equates matrices of shapes {shapes[0]} and {shapes[1]}.")
     sides = [sympy.Matrix(s) if isinstance(s, _MATRICES) else [s] for s in (left, right)]
     # A symmetric matrix says most things twice.
-    for pair in dict.fromkeys(zip(*sides, strict=True)):
-        yield Comparison(*pair, "==")
+    for one, other in dict.fromkeys(zip(*sides, strict=True)):
+        yield Comparison(one, other, "==")
 
 
 def compared_with_zero(item: Any, operator: str, place: str) -> Iterator[Comparison]:

@@ -65,7 +65,7 @@ def _polynomial(polynomial: ExactPolynomial, names: Sequence[str]) -> str:
     parts = []
     for monomial, value in sorted(head.terms().items(), key=lambda t: (-len(t[0]), t[0])):
         parts += ["-" if value < 0 else "+"]
-        parts += [_number(Fraction(abs(value)))] if abs(value) != 1 or not monomial else []
+        parts += [_number(abs(Fraction(value)))] if abs(value) != 1 or not monomial else []
         for variable, repeats in groupby(monomial):
             power = len(list(repeats))
             parts.append(latex_name(names[variable]) + (f"^{{{power}}}" if power > 1 else ""))

@@ -67,7 +67,7 @@ class Polynomial:
         return _combine(lambda _, p, q: algebra.subtract(p, q), self, other)
 
     def __rsub__(self, other: Any) -> "Polynomial":
-        return -self + other
+        return (-self).__add__(other)
 
     def __mul__(self, other: Any) -> "Polynomial":
         return _combine(lambda walker, p, q: walker.expander.product([p, q]), self, other)

@@ -27,7 +27,7 @@ def name_of(variable: Any) -> str:
         return str(variable)
     if not is_variable(variable):
         raise ModelError(f"{variable!r} is not a variable. Give a SymPy symbol or a name.")
-    return str(variable.name if isinstance(variable, sympy.Symbol) else variable)
+    return str(variable.name if type(variable) is sympy.Symbol else variable)
 
 
 def listed(variables: Any) -> list[Any]:

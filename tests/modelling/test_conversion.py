@@ -145,8 +145,9 @@ def test_strict_inequalities_are_closed_with_a_warning_at_the_users_line():
 
 def test_a_constraint_that_sympy_decided_is_not_lost():
     real = sp.Symbol("r", real=True)
-    with pytest.warns(UserWarning, match="never hold"):
-        assert Problem(real, real**2 <= -1).inequalities == (-1,)
+    for decided in real**2 <= -1, sp.Eq(np.nan * x, 1), sp.Eq(sp.Matrix([x, y]), 0):
+        with pytest.raises(ModelError, match="never hold"):
+            Problem(real, decided)
     with pytest.warns(UserWarning, match="!="):
         Problem(x, [x != 1])
 
