@@ -55,9 +55,11 @@ class Parser:
         try:
             return self._sum(0, one_line)
         except ModelError as error:
-            raise tokens.error(f"{error}.", tokens.lines[max(tokens.position - 1, 0)]) from None
+            reason = f"{error}."
         except RecursionError:
-            raise tokens.error("the brackets are nested too deeply.") from None
+            reason = "the brackets are nested too deeply."
+        # Raised out here, it holds no deep traceback, which Dask would try to pickle with it.
+        raise tokens.error(reason, tokens.lines[max(tokens.position - 1, 0)])
 
     def _sum(self, depth: int, one_line: bool) -> Terms:
         if depth > MAX_NESTING:
