@@ -39,6 +39,12 @@ def in_range(program: Program, y: Floats) -> Floats:
     return program.solve_normal(program.apply(program.adjoint(y)))
 
 
+def affine_distance(program: Program, X: Floats) -> float:
+    """How far X lies from the set A(X) = b."""
+    excess = program.apply(X) - program.right_side
+    return float(np.sqrt(abs(excess @ program.solve_normal(excess))))
+
+
 def origin(program: Program) -> Iterate:
     """The zero triple, which stands in until a method has made its first step."""
     zero = np.zeros(program.cone.length)

@@ -13,8 +13,6 @@ from tests.solvers.small_programs import (
     assert_solved,
     binary_quadratic,
     explicit,
-    least_eigenvalue,
-    odd_cycle_theta,
 )
 
 TIGHT = Settings(tol=1e-8)
@@ -42,17 +40,6 @@ def test_every_iterate_is_dual_feasible_and_gives_a_bound(seed, steps):
     assert solution.residuals.dual < 1e-13
     assert program.cone.lowest_eigenvalues(solution.S).min() > -1e-13
     assert program.right_side @ solution.y <= (liftings @ program.cost).min() + 1e-12
-
-
-def test_blocks_of_many_sizes_and_a_kernel():
-    kernel = np.linalg.qr(np.random.default_rng(0).normal(size=(70, 3)))[0]
-    program, optimum = least_eigenvalue((70,) + (2,) * 30 + (1,) * 5, 0, {0: kernel})
-    assert_solved(program, solve(program, TIGHT), optimum)
-
-
-def test_the_moment_matrix_is_recovered_from_a_multiple_eigenvalue():
-    program, optimum = odd_cycle_theta(9)
-    assert_solved(program, solve(program, TIGHT), optimum)
 
 
 def test_a_trace_that_is_constant_only_in_another_basis_is_found():

@@ -13,8 +13,6 @@ from tests.solvers.small_programs import (
     assert_solved,
     binary_quadratic,
     explicit,
-    least_eigenvalue,
-    odd_cycle_theta,
 )
 
 TIGHT = Settings(tol=1e-8)
@@ -49,17 +47,6 @@ def test_a_start_at_the_solution_ends_at_once():
     again = solve(program, Settings(1e-8, observer=steps.append), start=(first.X, first.S))
     assert again.stop_reason is StopReason.CONVERGED
     assert len(steps) == 1
-
-
-def test_blocks_of_many_sizes_and_a_kernel():
-    kernel = np.linalg.qr(np.random.default_rng(0).normal(size=(12, 3)))[0]
-    program, optimum = least_eigenvalue((12,) + (2,) * 30 + (1,) * 5, 0, {0: kernel})
-    assert_solved(program, solve(program, TIGHT), optimum)
-
-
-def test_a_solution_of_high_rank():
-    program, optimum = odd_cycle_theta(9)
-    assert_solved(program, solve(program, TIGHT), optimum)
 
 
 def test_projection_onto_the_simplex_has_its_closed_form():

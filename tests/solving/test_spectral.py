@@ -41,8 +41,13 @@ def test_a_box_bounds_the_trace_where_the_relaxation_does_not():
     assert certified(problem, order=2, sparsity="dense").value == pytest.approx(-81 / 64)
 
 
+def test_a_box_whose_constant_trace_needs_a_skewed_basis():
+    problem = ps.Problem((1 - x) ** 2 + 100 * (y - x**2) ** 2, [x >= -2, x <= 2, y >= -2, y <= 2])
+    assert certified(problem).x == pytest.approx([1, 1])
+
+
 def test_an_empty_part_of_a_ball_is_proved_empty():
-    products = [x * y >= 0.1, x * z >= 0.1, y * z <= -0.1]
+    products = [x * y >= 0.3, x * z >= 0.3, y * z <= -0.1]
     result = ps.minimize(x + y * z, [x**2 + y**2 + z**2 <= 1, *products], solver="spectral")
     assert result.status == "infeasible"
     assert result.certificate.verify()

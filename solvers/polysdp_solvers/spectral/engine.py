@@ -74,9 +74,12 @@ def _iterates(
     trace, constant = max(rebased.trace, 0.0), rebased.shift is not None
     project = partial(TopEigenpairs(program.cone, seed).project, trace=trace, exact=constant)
     iterate = replace(origin(program), y=program.solve_normal(program.apply(program.cost)))
-    steps = GradientSteps(rebased, project, program, BestBound(rebased, iterate.y).report)
+    report = BestBound(rebased, iterate.y).report
+    steps = GradientSteps(rebased, project, program, report, rebased.stretch)
     vertex, sigma = None, (trace or 1.0) / float(np.linalg.norm(rebased.cost) or 1.0)
     while True:
         iterate, sigma = yield from steps.take(iterate, vertex, sigma)
-        if propose is not None and (lifted := propose(rebased.congruent(iterate.X))) is not None:
+        if propose is None or not steps.rounding_is_due():
+            continue
+        if (lifted := propose(rebased.congruent(iterate.X))) is not None:
             vertex = better_vertex(rebased, vertex, rebased.inverse_congruent(lifted))

@@ -7,11 +7,12 @@ variables, whose place the localizing blocks take. Here it is found from the pro
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
+import scipy.linalg
 
 from polysdp_solvers.arrays import Floats
 from polysdp_solvers.cone import Cone
@@ -23,6 +24,8 @@ from polysdp_solvers.stride.projection import projections
 _SEARCH_STEPS = 500
 # D must reach 1 - _SHORTFALL times the identity.
 _SHORTFALL = 0.5
+# The limits within which new normal equations are cheap, and accurate, as a dense matrix.
+_DENSE_LENGTH, _DENSE_STRETCH = 600, 1e5
 
 
 class UnboundedTraceError(OptionError):
@@ -35,7 +38,8 @@ class Rebased:
 
     The trace of X' is `trace`, and A*(`shift`) is its identity matrix. Without `shift`, `trace`
     is only an upper bound. R has norm at most one, so the original normal equations overestimate
-    the new ones, and serve as a preconditioner.
+    the new ones, and serve as a preconditioner. `stretch` is the norm of R^-2.
+    A small program has the exact `normal_inverse` instead, and no stretch.
     """
 
     original: Program
@@ -43,6 +47,8 @@ class Rebased:
     trace: float = 0.0
     shift: Floats | None = None
     root: Floats | None = None
+    stretch: float = 1.0
+    normal_inverse: Floats | None = None
 
     @property
     def cone(self) -> Cone:
@@ -74,7 +80,9 @@ class Rebased:
         return self.congruent(self.original.adjoint(y))
 
     def solve_normal(self, residual: Floats) -> Floats:
-        return self.original.solve_normal(residual)
+        if self.normal_inverse is None:
+            return self.original.solve_normal(residual)
+        return np.asarray(self.normal_inverse @ residual)
 
 
 def with_known_trace(
@@ -111,6 +119,17 @@ def _rebased(program: Program, shift: Floats) -> Rebased:
     D = cone.restrict(program.adjoint(shift) - cone.identity()) + cone.identity()
     spectra = [np.linalg.eigh(stack) for stack in cone.stacks(D)]
     least = min(float(values.min()) for values, _ in spectra)
+    most = max(float(values.max()) for values, _ in spectra)
     roots = [(V * np.sqrt(least / values)[:, None, :]) @ V.mT for values, V in spectra]
     b, root = program.right_side, np.concatenate([R.ravel() for R in roots])
-    return Rebased(program, b, float(b @ shift) / least, shift / least, root)
+    rebased = Rebased(program, b, float(b @ shift) / least, shift / least, root, most / least)
+    small = max(len(b), cone.length) <= _DENSE_LENGTH
+    return _with_exact_normal(rebased) if small and rebased.stretch < _DENSE_STRETCH else rebased
+
+
+def _with_exact_normal(rebased: Rebased) -> Rebased:
+    units = np.eye(len(rebased.right_side))
+    rows = np.array([rebased.adjoint(in_range(rebased.original, unit)) for unit in units])
+    # Singular values of A keep the digits that its square would lose.
+    inverse = scipy.linalg.pinv(rows, rtol=1e-10)
+    return replace(rebased, stretch=1.0, normal_inverse=inverse.T @ inverse)

@@ -54,7 +54,7 @@ def _iterates(
         program, program.cone.project, program, partial(_nearer_solution, program)
     )
     while True:
-        if propose is not None:
+        if propose is not None and steps.rounding_is_due():
             vertex = better_vertex(program, vertex, propose(iterate.X))
         iterate, sigma = yield from steps.take(iterate, vertex, sigma)
 

@@ -57,7 +57,9 @@ def projections(
     evaluate = partial(_evaluate, program, project, Z)
     for point in _accelerated_gradient(evaluate, xi):
         yield point
-    yield from _limited_memory_bfgs(original, evaluate, point, float(np.linalg.norm(Z)) or 1.0)
+    yield from _limited_memory_bfgs(
+        program, original, evaluate, point, float(np.linalg.norm(Z)) or 1.0
+    )
 
 
 def _evaluate(
@@ -82,7 +84,7 @@ def _accelerated_gradient(evaluate: Evaluate, xi: Floats) -> Iterator[DualPoint]
 
 
 def _limited_memory_bfgs(
-    program: Program, evaluate: Evaluate, point: DualPoint, size: float
+    program: Program, original: Program, evaluate: Evaluate, point: DualPoint, size: float
 ) -> Iterator[DualPoint]:
     """Modified L-BFGS in the metric of A A*, where the gradient's Lipschitz constant is one."""
     memory = int(np.clip(_MEMORY_BYTES / (24 * len(point.xi) + 1), 3, _MEMORY))
@@ -93,7 +95,7 @@ def _limited_memory_bfgs(
         damping = min(point.distance / size, 1e-3)
         direction = -_two_loops(program, pairs, scale, point.gradient) - damping * point.natural
         # Noise outside the range of A has no curvature, so the steps along it would grow.
-        direction = in_range(program, direction)
+        direction = in_range(original, direction)
         slope = float(direction @ point.gradient)
         trusted = 0 < -slope < _LONGEST_DIRECTION * point.distance**2
         following = _line_search(evaluate, point, direction) if trusted else None

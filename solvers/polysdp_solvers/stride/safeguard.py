@@ -25,14 +25,15 @@ def better_vertex(
     return proposal if outside <= 1e-10 * (1 + norm(proposal)) else vertex
 
 
-def undercuts(program: Program, iterate: Iterate, vertex: Floats) -> bool:
+def undercuts(program: Program, iterate: Iterate, vertex: Floats, distance: float) -> bool:
     """Whether the iterate is cheaper than the vertex by more than its infeasibility can explain.
+
+    `distance` bounds how far the iterate lies from the affine set.
 
     An inexact projection often undercuts the optimum, so comparing bare costs, as the paper does,
     would turn the true solution down. The allowance vanishes as the projections get exact, so a
     vertex that is not optimal is left for good after finitely many steps.
     """
-    C, excess = program.cost, program.apply(iterate.X) - program.right_side
-    distance = np.sqrt(abs(excess @ program.solve_normal(excess)))
+    C = program.cost
     allowance = distance * np.linalg.norm(program.adjoint(iterate.y))
     return bool(C @ iterate.X + allowance < C @ vertex)

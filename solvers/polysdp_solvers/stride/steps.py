@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
-from polysdp_solvers.iteration import Iterate
+from polysdp_solvers.iteration import Iterate, affine_distance
 from polysdp_solvers.program import Program, Residuals
 from polysdp_solvers.stride.projection import projections
 from polysdp_solvers.stride.safeguard import undercuts
@@ -15,25 +15,39 @@ from polysdp_solvers.stride.warm_start import imbalance
 
 _LEAST_STEPS, _EASY_STEPS, _MOST_STEPS = 5, 60, 300
 _RELATIVE_ERROR = 0.1
+_ROUNDING_SPACING = 1.5
 
 
-@dataclass(frozen=True)
+@dataclass
 class GradientSteps:
     """Steps on `program`, with `project` and `original` as in `projections`.
 
-    While a step works it yields `report(iterate, vertex)` for each inner iterate.
+    While a step works it yields `report(iterate, vertex)` for each inner iterate. `stretch` is
+    the most by which the original normal equations understate a distance.
     """
 
     program: Program
     project: Callable[[Floats], Floats]
     original: Program
     report: Callable[[Iterate, Floats | None], Iterate]
+    stretch: float = 1.0
+    _taken: int = 0
+    _work: int = 0
+    _work_at_rounding: int = 0
+
+    def rounding_is_due(self) -> bool:
+        """Local search can cost more than a short step, so it comes at growing intervals."""
+        if self._work < _ROUNDING_SPACING * self._work_at_rounding:
+            return False
+        self._work_at_rounding = self._work
+        return True
 
     def take(
         self, iterate: Iterate, vertex: Floats | None, sigma: float
     ) -> Generator[Iterate, None, tuple[Iterate, float]]:
         """Step from the vertex if the safeguard allows. Return the outcome and the next sigma."""
-        if vertex is None or undercuts(self.program, iterate, vertex):
+        distance = self.stretch * affine_distance(self.program, iterate.X)
+        if vertex is None or undercuts(self.program, iterate, vertex, distance):
             return (yield from self._from_iterate(iterate, sigma))
         return (yield from self._from_vertex(vertex, iterate.y, sigma)), sigma
 
@@ -41,9 +55,9 @@ class GradientSteps:
         self, vertex: Floats, y: Floats, sigma: float
     ) -> Generator[Iterate, None, Iterate]:
         """An optimal vertex projects onto itself, so go on until it is certified or undercut."""
-        for iterate, _ in islice(self._approximations(vertex, y, sigma), _MOST_STEPS):
+        for iterate, distance, _ in islice(self._approximations(vertex, y, sigma), _MOST_STEPS):
             yield self.report(iterate, vertex)
-            if undercuts(self.program, iterate, vertex):
+            if undercuts(self.program, iterate, vertex, distance):
                 break
         return iterate
 
@@ -51,23 +65,28 @@ class GradientSteps:
         self, centre: Iterate, sigma: float
     ) -> Generator[Iterate, None, tuple[Iterate, float]]:
         """Project to an accuracy in proportion to the move."""
-        for count, (iterate, error) in enumerate(self._approximations(centre.X, centre.y, sigma)):
+        self._taken += 1
+        # The method converges if k times the error of step k is summable.
+        summable = float(np.linalg.norm(centre.X) or np.inf) / self._taken**2.5
+        approximations = self._approximations(centre.X, centre.y, sigma)
+        for count, (iterate, distance, move) in enumerate(approximations):
             yield self.report(iterate, None)
             if count >= _MOST_STEPS:
                 return iterate, sigma / 2
-            if count >= _LEAST_STEPS and error <= _RELATIVE_ERROR:
+            if count >= _LEAST_STEPS and distance <= _RELATIVE_ERROR * min(move, summable):
                 break
-        lengthen = count < _EASY_STEPS and imbalance(self.program, iterate) > 1
+        lengthen = count < _EASY_STEPS and imbalance(self.program, iterate, distance) > 1
         return iterate, 2 * sigma if lengthen else sigma
 
     def _approximations(
         self, centre: Floats, y: Floats, sigma: float
-    ) -> Iterator[tuple[Iterate, float]]:
-        """Ever better projections of centre - sigma C, each with its error relative to the move."""
+    ) -> Iterator[tuple[Iterate, float, float]]:
+        """Ever better projections of centre - sigma C, each with its infeasibility and move."""
         C, b, norm = self.program.cost, self.program.right_side, np.linalg.norm
         cost_size, right_size = 1 + float(norm(C)), 1 + float(norm(b))
         Z = centre - sigma * C
         for point in projections(self.program, Z, sigma * y, self.project, self.original):
+            self._work += 1
             y, S = point.xi / sigma, point.W / sigma
             move = float(norm(point.X - centre))
             primal, dual = float(C @ point.X), float(b @ y)
@@ -76,5 +95,4 @@ class GradientSteps:
                 move / sigma / cost_size,
                 abs(primal - dual) / (1 + abs(primal) + abs(dual)),
             )
-            error = point.distance / move if move else 0.0
-            yield Iterate("projection", point.X, y, S, errors), error
+            yield Iterate("projection", point.X, y, S, errors), self.stretch * point.distance, move

@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
-from polysdp_solvers.iteration import Iterate, measured
+from polysdp_solvers.iteration import Iterate, affine_distance, measured
 from polysdp_solvers.program import Program
 
 _STEP_LENGTH = 1.618
@@ -37,17 +37,16 @@ def warm_start(
         if max(primal, dual) < _ACCURACY:
             break
         if step % _BALANCE_EVERY == 0:
-            ratio = imbalance(program, iterate)
+            ratio = imbalance(program, iterate, affine_distance(program, positive))
             sigma = float(
                 np.clip(sigma * np.clip(ratio**0.5, 0.5, 2), natural / 1e6, natural * 1e6)
             )
     return iterate, sigma
 
 
-def imbalance(program: Program, iterate: Iterate) -> float:
-    """The dual infeasibility over the primal one, each relative to its own variable."""
+def imbalance(program: Program, iterate: Iterate, distance: float) -> float:
+    """The dual infeasibility over the primal `distance`, each relative to its own variable."""
     norm, tiny = np.linalg.norm, 1e-150
-    excess = program.adjoint(program.solve_normal(program.apply(iterate.X) - program.right_side))
-    primal = norm(excess) / (norm(iterate.X) + tiny)
+    primal = distance / (norm(iterate.X) + tiny)
     dual = iterate.residuals.dual * (1 + norm(program.cost)) / (norm(iterate.S) + tiny)
     return float((dual + tiny) / (primal + tiny))
