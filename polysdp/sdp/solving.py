@@ -76,7 +76,10 @@ def solve_sdp(sdp: SDP, **options: Any) -> SDPResult:
     if turns[0].engine == "manisdp":
         factored = solve_factored(program, turns[0].limit(settings))
         results.append(_factored_result(scaled, factored, chosen.accepted))
-        ran, turns = ("manisdp",), turns[1:] if factored.stop_reason is StopReason.STALLED else []
+        # Digits beyond those that count as solved are not worth a dense method.
+        stuck = factored.stop_reason is StopReason.STALLED
+        wanting = stuck and results[0].status is SDPStatus.UNSOLVED
+        ran, turns = ("manisdp",), turns[1:] if wanting else []
     try:
         if turns:
             solution = engines.take_turns(program, settings, propose, turns)
