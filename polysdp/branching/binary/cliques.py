@@ -97,12 +97,12 @@ def violated_triangles(X: Floats, count: int) -> Cliques:
         for side, sign in enumerate((1, -1)):
             fields = np.abs(X[i] + X[i + 1 :] if sign > 0 else X[i] - X[i + 1 :])
             fields[:, i] = fields[rest, rest + i + 1] = 0
-            third = thirds[side, i, i + 1 :] = fields.argmax(axis=1)
-            slacks[side, i, i + 1 :] = 1 + sign * X[i, i + 1 :] - fields[rest, third]
+            best = thirds[side, i, i + 1 :] = fields.argmax(axis=1)
+            slacks[side, i, i + 1 :] = 1 + sign * X[i, i + 1 :] - fields[rest, best]
     sides, first, second = np.nonzero(slacks < -_LEAST_VIOLATION)
-    third, sign = thirds[sides, first, second], 1 - 2 * sides
-    last = np.where(X[first, third] + sign * X[second, third] > 0, -1, 1)
-    members, signs = np.c_[first, second, third], np.c_[np.ones_like(sign), sign, last]
+    third, middle = thirds[sides, first, second], 1 - 2 * sides
+    last = np.where(X[first, third] + middle * X[second, third] > 0, -1, 1)
+    members, signs = np.c_[first, second, third], np.c_[np.ones_like(middle), middle, last]
     return _worst(size, members, signs, slacks[sides, first, second], count)
 
 

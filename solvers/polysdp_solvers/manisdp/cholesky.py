@@ -19,8 +19,11 @@ class Cholesky:
     triangle: Callable[[], tuple[Sparse, Integers]]
 
 
-def cholesky(matrix: Sparse, shift: float) -> Cholesky | None:
-    """Factor matrix + shift * I, or return None if that is not positive definite."""
+def cholesky(matrix: Sparse, shift: float, thin: bool = False) -> Cholesky | None:
+    """Factor matrix + shift * I, or return None if that is not positive definite.
+
+    `thin` says that the factor is very sparse, so that solves are quicker without supernodes.
+    """
     matrix = sparse.csc_matrix(matrix + shift * sparse.eye_array(matrix.shape[0]))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     try:
@@ -28,7 +31,7 @@ def cholesky(matrix: Sparse, shift: float) -> Cholesky | None:
     except ImportError:
         return _by_superlu(matrix)
     try:
-        factor = cholmod.cholesky(matrix, mode="simplicial" if is_thin(matrix) else "auto")
+        factor = cholmod.cholesky(matrix, mode="simplicial" if thin else "auto")
     except cholmod.CholmodNotPositiveDefiniteError:
         return None
     # The simplicial method computes L D L', which exists for indefinite matrices too.

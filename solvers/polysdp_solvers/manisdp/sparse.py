@@ -72,14 +72,14 @@ class DiagonalConstraints:
         for diagonal in (self._diagonal, other):
             error = np.abs(self._matrix @ diagonal - self._right_side)
             enforced &= error <= 1e-12 * (abs(self._matrix) @ np.abs(diagonal))
-        return enforced
+        return np.asarray(enforced)
 
 
 class SparseOperators:
     """`Operators` whose matrices are sparse, with all blocks along one diagonal."""
 
     def __init__(self, program: ExplicitProgram, rng: np.random.Generator) -> None:
-        self.cone, self._rng = program.cone, rng
+        self.cone, self._rng, self._ridge = program.cone, rng, 1.0
         self._diagonal = DiagonalConstraints(program, rng)
         self.manifold = self._diagonal.manifold
         self._shape = (sum(self.cone.sizes),) * 2
@@ -146,9 +146,9 @@ class SparseOperators:
         scale = float(np.linalg.norm(S.data)) / self._shape[0] ** 0.5
         if not scale > 0:
             return None
-        shift = _RIDGE * scale
-        while (factor := cholesky(S, shift)) is None:
-            shift *= 4
+        self._ridge = max(self._ridge / 4, _RIDGE)
+        while (factor := cholesky(S, self._ridge * scale, thin=True)) is None:
+            self._ridge *= 4
         solve = factor.solve
         return lambda U: np.multiply(solve(U), scale, order="C")
 

@@ -50,13 +50,13 @@ def dense_spectrum(stack: Floats) -> Spectrum:
 
 def factored_spectrum(S: Sparse, Y: Floats, accuracy: float, rng: np.random.Generator) -> Spectrum:
     """Bracket the least eigenvalue by trial factorizations, then use inverse iteration."""
-    factor = cholesky(S, accuracy)
+    factor = cholesky(S, accuracy, thin=True)
     if factor is not None:
         return _with_shift(accuracy, np.zeros(0), np.zeros((len(Y), 0)))
     low, high = accuracy, 2 * _norm_bound(S) + accuracy
     while high > 2 * low:
         middle = float(np.sqrt(low * high))
-        if (trial := cholesky(S, middle)) is None:
+        if (trial := cholesky(S, middle, thin=True)) is None:
             low = middle
         else:
             high, factor = middle, trial
