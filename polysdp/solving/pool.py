@@ -39,6 +39,7 @@ class Pool:
     ) -> None:
         self.model, self.problem, self.unit = model, to_arrays(model), gap_unit(model)
         self.best: list[Candidate] = []
+        self.runners_up = np.zeros((0, len(model.names)))  # the last few local minimizers seen
         self._rng, self._deadline, self._improve = rng, deadline, improve
         self.judge = self._searcher = Searcher(self.problem, rng, deadline)
         self._space: Compiled | None = None
@@ -119,9 +120,13 @@ class Pool:
         changed, least = False, min((c.value for c in candidates if c.feasible), default=0.0)
         for candidate in candidates:
             settled = self.best and candidate.value > least + 1e-6 * (1 + abs(least))
-            if settled or not np.isfinite(candidate.x).all():
+            if not np.isfinite(candidate.x).all():
                 continue
             x = candidate.x if self._space is None else self._space.outward(candidate.x)
+            if candidate.feasible:
+                self.runners_up = np.vstack([self.runners_up[-_MOST_POINTS:], x])
+            if settled:
+                continue
             if self._space is not None and candidate.feasible and not self.judge.assess(x).feasible:
                 x = self.judge.polish(x).x
             changed |= self.offer(x)

@@ -39,17 +39,17 @@ class DualSet:
 
     def direction(self, G: Floats) -> Floats:
         """Project onto the directions of the set, in G's own precision."""
-        return G - self._removed(G, self._free(self.program.embedding.gather(G)))
+        return G - self._removed(G, self.program.embedding.gather(G))
 
     def nearest(self, S: Floats) -> Floats:
-        """The nearest member of the set, to rounding."""
+        """The member of the set that is nearest to the symmetric part of S, to rounding."""
         program, S, previous = self.program, S.astype(float), np.inf
         for stack in program.cone.stacks(S):
             stack += stack.transpose(0, 2, 1)
             stack /= 2
         for _ in range(_PASSES):
-            unknowns = self._free(program.embedding.gather(S) - self.objective)
-            correction = self._removed(S, unknowns, _REFINEMENTS)
+            sums = program.embedding.gather(S) - self.objective
+            correction = self._removed(S, sums, _REFINEMENTS)
             S -= correction
             size = max(correction.max(), -correction.min())
             # A pass leaves a tiny share of what it removes, which is then lost in rounding.
@@ -65,24 +65,34 @@ class DualSet:
         unknowns -= program.reach @ program.solve_equations(program.equations @ unknowns)
         return unknowns
 
-    def _removed(self, G: Floats, unknowns: Floats, refinements: int = 0) -> Floats:
+    def removed_parts(
+        self, sums: Floats, products: Floats, refinements: int = 0
+    ) -> tuple[Floats, list[Floats]]:
+        """u and H such that projecting G removes B(u) + H V' + V H', given B*(G) and G V."""
+        unknowns = self._free(sums)
+        excess = self._restrict(products - self._mixing @ (self._touch @ unknowns))
+        U = np.zeros(len(excess))
+        for _ in range(1 + refinements):
+            for transposed in (1, 0):
+                right = excess + _RIDGE * U if transposed else U
+                U = scipy.linalg.blas.dtrsv(self._factor, right, trans=transposed)
+        U = self._restrict(U)
+        unknowns -= self._free(self._touch.T @ (self._mixing.T @ U))
+        vectors = self.vectors or []
+        halves = np.split(U / 2, np.cumsum([V.size for V in vectors])[:-1])
+        return unknowns, [half.reshape(V.shape) for half, V in zip(halves, vectors, strict=True)]
+
+    def _removed(self, G: Floats, sums: Floats, refinements: int = 0) -> Floats:
         cone, embedding = self.program.cone, self.program.embedding
         if not self.vectors:
-            return embedding.spread(unknowns.astype(G.dtype))
+            return embedding.spread(self._free(sums).astype(G.dtype))
         pairs = zip(cone.stacks(G), self.vectors, strict=True)
-        excess = np.concatenate([(block @ V.astype(G.dtype)).ravel() for block, V in pairs])
-        excess = excess - self._mixing @ (self._touch @ unknowns)
-        excess, U = self._restrict(excess), np.zeros(len(excess))
-        for _ in range(1 + refinements):
-            U = scipy.linalg.cho_solve(self._factor, excess + _RIDGE * U, check_finite=False)
-        U = self._restrict(U)
-        unknowns = unknowns - self._free(self._touch.T @ (self._mixing.T @ U))
-        removed, start = embedding.spread(unknowns.astype(G.dtype)), 0
-        for block, V in zip(cone.stacks(removed), self.vectors, strict=True):
-            half = U[start : start + V.size].reshape(V.shape) / 2
-            left, right = (np.concatenate(p, axis=2, dtype=G.dtype) for p in ((half, V), (V, half)))
+        products = np.concatenate([(block @ V.astype(G.dtype)).ravel() for block, V in pairs])
+        unknowns, halves = self.removed_parts(sums, products, refinements)
+        removed = embedding.spread(unknowns.astype(G.dtype))
+        for block, H, V in zip(cone.stacks(removed), halves, self.vectors, strict=True):
+            left, right = (np.concatenate(pair, axis=2, dtype=G.dtype) for pair in ((H, V), (V, H)))
             block += left @ right.transpose(0, 2, 1)
-            start += V.size
         return removed
 
     def _restrict(self, rows: Floats) -> Floats:
@@ -95,7 +105,7 @@ class DualSet:
             part -= (kernel @ (kernel.T @ flat)).reshape(part.shape)
         return rows
 
-    def _factor_complement(self, vectors: list[Floats]) -> tuple[Floats, bool]:
+    def _factor_complement(self, vectors: list[Floats]) -> Floats:
         program = self.program
         K = -(self._touch @ program.embedding.gram_inverse(self._touch.T.tocsr())).toarray()
         K += _equation_part(program, sparse.csr_array(self._touch @ program.reach))
@@ -109,9 +119,7 @@ class DualSet:
         if program.cone.kernels:
             K = self._restrict(np.ascontiguousarray(self._restrict(K).T))
         K[np.diag_indices(len(K))] += _RIDGE
-        factor: tuple[Floats, bool]
-        factor = scipy.linalg.cho_factor(K.T, overwrite_a=True, check_finite=False)
-        return factor
+        return np.asarray(scipy.linalg.cholesky(K.T, overwrite_a=True, check_finite=False))
 
 
 def _equation_part(program: IndexedProgram, coupling: Sparse) -> Floats:

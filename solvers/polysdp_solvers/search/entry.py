@@ -13,14 +13,13 @@ from polysdp_solvers.arrays import Floats
 from polysdp_solvers.control import Progress, Settings, StopReason
 from polysdp_solvers.search.affine import DualSet
 from polysdp_solvers.search.history import History
-from polysdp_solvers.search.spectrum import Shortfall, Spectrum
+from polysdp_solvers.search.spectrum import Spectrum
+from polysdp_solvers.search.terrain import choose_terrain
 from polysdp_solvers.threads import one_busy_blas
 
 # Floors are relative to the typical eigenvalue.
 _FIRST_FLOOR = 2e-2
-_LEAST_SINGLE_FLOOR = 1e-4
 _LEAST_FLOOR = 1e-9
-_SINGLE_PRECISION_SIZE = 100
 _WINDOW = 10
 _ARMIJO = 1e-4
 
@@ -62,16 +61,21 @@ def enter_cone(
             reason = descent.run(settings, steps, floor is None, inspect)
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
-        return descent.found or Entry(duals.nearest(descent.S), None, reason)
+        return descent.found or Entry(descent.S, None, reason)
 
 
 class _Descent:
     """The iterate, its shortfall and its history."""
 
     def __init__(self, duals: DualSet, spectrum: Spectrum, S: Floats, floor: float) -> None:
-        self.duals, self.spectrum, self.S = duals, spectrum, S
+        self.duals, self.spectrum = duals, spectrum
         self.found: Entry | None = None
-        self._aim_at(floor)
+        self._aim_at(floor, S)
+
+    @property
+    def S(self) -> Floats:
+        """The member of the set that the iterate stands for."""
+        return self.duals.nearest(self.terrain.unpack(self.point))
 
     def run(
         self, settings: Settings, steps: int, adapt: bool, inspect: Inspector | None
@@ -94,46 +98,40 @@ class _Descent:
                 hopeless = self.shortfall.lowest < -3 * self.floor
                 if not adapt or hopeless or self.floor < _LEAST_FLOOR * self.spectrum.lift:
                     break
-                self._aim_at(self.floor / 5)
+                self._aim_at(self.floor / 5, self.S)
         return StopReason.STALLED
 
-    def _aim_at(self, floor: float) -> None:
-        large = max(self.spectrum.cone.sizes) >= _SINGLE_PRECISION_SIZE
-        if large and floor >= _LEAST_SINGLE_FLOOR * self.spectrum.lift:
-            self.S = self.S.astype(np.float32, copy=False)
-        elif self.S.dtype == np.float32:
-            self.S = self.duals.nearest(self.S)
-        self.floor, self.history, self.values = floor, History(self.S), list[float]()
-        self.shortfall, self.gradient = self._evaluate(self.S)
-
-    def _evaluate(self, S: Floats) -> tuple[Shortfall, Floats]:
-        shortfall = self.spectrum.shortfall(S, self.floor)
-        return shortfall, self.duals.direction(shortfall.gradient)
+    def _aim_at(self, floor: float, S: Floats) -> None:
+        self.terrain = choose_terrain(self.duals, self.spectrum, floor)
+        self.floor, self.point = floor, self.terrain.pack(S)
+        self.history, self.values = History(self.point), list[float]()
+        self.shortfall = self.terrain.shortfall(self.point, floor)
 
     def _advance(self) -> bool:
-        step = self.history.direction(self.gradient)
-        slope = float(step @ self.gradient)
+        gradient = self.shortfall.gradient
+        step = self.history.direction(gradient)
+        slope = float(step @ gradient)
         for _ in range(5 if slope < 0 else 0):
-            trial = self.S + step
+            trial = self.point + step
             if self._is_inside(trial):
                 return True
-            shortfall, gradient = self._evaluate(trial)
+            shortfall = self.terrain.shortfall(trial, self.floor)
             rise = shortfall.value - self.shortfall.value
             if rise <= _ARMIJO * slope:
-                self.history.add(step, gradient, self.gradient)
-                self.S, self.shortfall, self.gradient = trial, shortfall, gradient
+                self.history.add(step, shortfall.gradient, gradient)
+                self.point, self.shortfall = trial, shortfall
                 self.values.append(shortfall.value)
                 return True
             shrink = float(np.clip(slope / (2 * (slope - rise)), 0.05, 0.5))
             step, slope = step * shrink, slope * shrink
         return False
 
-    def _is_inside(self, S: Floats) -> bool:
+    def _is_inside(self, point: Floats) -> bool:
         """A Cholesky factorization costs a small part of the eigenvalues that it may save."""
-        early = len(self.values) < _WINDOW
-        if not (early or self.shortfall.lowest > -self.floor / 2) or not self.spectrum.roots(S):
+        likely = len(self.values) < _WINDOW or self.shortfall.lowest > -self.floor / 5
+        if not (likely and self.terrain.is_definite(point)):
             return False
-        S = self.duals.nearest(S)
+        S = self.duals.nearest(self.terrain.unpack(point))
         if (factors := self.spectrum.factors(S)) is not None:
             self.found = Entry(S, factors, StopReason.CONVERGED)
         return factors is not None

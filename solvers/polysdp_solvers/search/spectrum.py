@@ -38,11 +38,11 @@ class Spectrum:
                 values, vectors = np.linalg.eigh(stack)
                 short = np.minimum(values - floor, 0)
                 np.matmul(vectors * short[:, None, :], vectors.transpose(0, 2, 1), out=out)
-                low = _first_columns(vectors * (short < 0)[:, None, :])
+                low = first_columns(vectors * (short < 0)[:, None, :])
             else:
                 parts = [_large(*pair, floor) for pair in zip(stack, out, strict=True)]
                 short = np.concatenate([part[0] for part in parts])
-                low = np.array([_first_columns(part[1]) for part in parts])
+                low = np.array([first_columns(part[1]) for part in parts])
             value += float(np.square(short, dtype=float).sum()) / 2
             lowest = min(lowest, floor + float(short.min(initial=0)))
             lowest_vectors.append(low.astype(float))
@@ -106,7 +106,8 @@ def _cholesky(stack: Floats) -> Floats:
     return stack
 
 
-def _first_columns(vectors: Floats) -> Floats:
+def first_columns(vectors: Floats) -> Floats:
+    """A fixed number of leading columns, filled up with zeros."""
     first = np.zeros((*vectors.shape[:-1], _LOWEST_VECTORS))
     first[..., : vectors.shape[-1]] = vectors[..., :_LOWEST_VECTORS]
     return first

@@ -1,0 +1,36 @@
+"""Searching with nearly optimal points as well as optimal ones.
+
+The lifting v of a point that trails the best by e has v'S v = e, so S v is small. A search that
+has to find this out spends most of its steps on it. Prescribing S v is a restriction, which may
+leave no solution, but it about halves the steps.
+"""
+
+import numpy as np
+
+from polysdp_solvers.arrays import Floats
+from polysdp_solvers.control import Settings
+from polysdp_solvers.indexed import IndexedProgram
+from polysdp_solvers.search.affine import DualSet
+from polysdp_solvers.search.entry import Entry, Inspector, enter_cone
+
+
+def enter_with_rivals(
+    program: IndexedProgram,
+    vectors: list[Floats],
+    excess: Floats,
+    settings: Settings,
+    steps: int,
+    inspect: Inspector,
+) -> Entry:
+    """Seek S = R R' + S_0 with S_0 V = 0, where R in the first block has V'R = diag(excess)^(1/2)."""
+    cone = program.cone
+    R = (np.linalg.pinv(vectors[0][0], rcond=1e-10).T * np.sqrt(excess))[:, excess > 0]
+    fixed = np.zeros(cone.length)
+    np.matmul(R, R.T, out=cone.block(fixed, 0))
+    duals = DualSet(program, vectors, program.objective - program.embedding.gather(fixed))
+    entry = enter_cone(duals, program.cost, settings, steps, inspect=inspect)
+    if (factors := entry.factors) is not None:
+        columns = np.zeros((len(factors[0]), *R.shape))
+        columns[0] = R
+        factors = [np.concatenate([factors[0], columns], axis=2), *factors[1:]]
+    return Entry(entry.S + fixed, factors, entry.stop_reason)
