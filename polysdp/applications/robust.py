@@ -79,7 +79,7 @@ def rotation_search(source: Any, target: Any, noise_bound: float) -> RotationSea
 
 
 def robust_regression(
-    features: Any, responses: Any, noise_bound: float, *, radius: float | None = None
+    features: Any, responses: Any, noise_bound: float, radius: float
 ) -> RobustRegression:
     """Find the x that minimizes the sum of min((feature'x - response)^2 / bound^2, 1).
 
@@ -90,8 +90,8 @@ def robust_regression(
     responses : (N,) array
     noise_bound : float
         The largest residual of an inlier.
-    radius : float, optional
-        A limit on |x|. The cost is flat far from the data, so a certificate may need one.
+    radius : float
+        A limit on |x|. The cost is flat far from the data, so without one no bound can be proved.
     """
     features = real_array("features", features, None, None)
     samples, count = features.shape
@@ -101,7 +101,7 @@ def robust_regression(
     with np.errstate(all="ignore"):
         rows = np.column_stack([-responses, features]) / bound
         objective = truncated_cost(rows[:, :, None] * rows[:, None], np.append(-1, core), switches)
-    ball = () if radius is None else (-sphere(core, positive_number("radius", radius)),)
+    ball = -sphere(core, positive_number("radius", radius))
     names = numbered("x", count) + numbered("inlier", samples)
-    model = Model(names, objective, two_valued(switches, 0), ball)
+    model = Model(names, objective, two_valued(switches, 0), (ball,))
     return RobustRegression(Problem._from_model(model), samples, count)

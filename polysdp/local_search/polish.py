@@ -29,6 +29,12 @@ def polish(landscape: Landscape, judge: Judge, x: Floats) -> tuple[Candidate, bo
     if landscape.discrete.all() or landscape.expired() or not np.isfinite(x).all():
         return judge(x), True
     point, regular = _active_set_newton(landscape, x)
+    # Near a flat minimum the gradient can round to zero early, and pass for quick convergence.
+    rounded = np.round(point, 2) + 0.0
+    if 0 < abs(point - rounded).max() < 1e-3 and not _gradient(landscape, rounded).any():
+        exact = judge(rounded)
+        if exact.violation == 0 and _no_worse(landscape, exact, judge(point), ROUNDING):
+            point = rounded
     polished = judge(point)
     if regular and polished.feasible:
         before = landscape.objective.value_and_size(x)
@@ -100,7 +106,7 @@ def _active_set_newton(landscape: Landscape, start: Floats) -> tuple[Floats, boo
             active, at_lower, at_upper = active | entering, at_lower | below, at_upper | above
             continue
         # Huge multipliers mean a degenerate constraint, whose rounding error moves the value.
-        doubt = ROUNDING * abs(multipliers) @ sizes
+        doubt = ROUNDING * float(abs(multipliers) @ sizes)
         best = x, regular and doubt <= 1e-10 * (1 + landscape.objective.value_and_size(x)[1])
         if not (active[equalities:].any() or ((at_lower | at_upper) & ~pinned).any()):
             break

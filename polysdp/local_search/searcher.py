@@ -1,6 +1,7 @@
 """The one interface to local search."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from polysdp.local_search.cloning.continuous import ProjectionSearch, find_penci
 from polysdp.local_search.cloning.two_valued import SwitchSearch, find_switches
 from polysdp.local_search.continuous.general import GeneralSearch
 from polysdp.local_search.continuous.spheres import SphereSearch, lies_on_spheres
+from polysdp.local_search.discrete.flips import MultilinearFlips
 from polysdp.local_search.discrete.mixed import IntegerSearch, MixedSearch
 from polysdp.local_search.discrete.quadratic import QuadraticFlips
 from polysdp.local_search.feasibility import FEASIBILITY_TOLERANCE, Candidate, Judge
@@ -64,15 +66,15 @@ class Searcher:
         """
         if not 0 < effort < math.inf:
             raise OptionError(f"effort must be a positive number, not {effort}.")
-        with np.errstate(all="ignore"):
-            return self._select(self._method.explore(effort) if self._count else np.zeros((1, 0)))
+        if not self._count:
+            return self._search(lambda: np.zeros((1, 0)))
+        return self._search(lambda: self._method.explore(effort))
 
     def refine(self, starts: Floats) -> list[Candidate]:
         """Distinct feasible local minimizers from the rows of `starts`, best first."""
         starts = self._rows(starts)
         starts = starts[np.isfinite(starts).all(axis=1)]
-        with np.errstate(all="ignore"):
-            return self._select(self._method.refine(starts) if starts.size else starts)
+        return self._search(lambda: self._method.refine(starts) if starts.size else starts)
 
     def polish(self, x: Floats) -> Candidate:
         """Newton's method from a point that is already near a minimizer. It may be infeasible."""
@@ -94,6 +96,13 @@ class Searcher:
         if rows.ndim != 2 or rows.shape[1] != self._count:
             raise OptionError(f"a point needs {self._count} coordinates; got shape {rows.shape}.")
         return rows
+
+    def _search(self, propose: Callable[[], Floats]) -> list[Candidate]:
+        with np.errstate(all="ignore"):
+            try:
+                return self._select(propose())
+            except np.linalg.LinAlgError:  # LAPACK refuses a matrix that has overflowed
+                return []
 
     def _select(self, points: Floats) -> list[Candidate]:
         """Polish the leading distinct points: a few, and then more for as long as they tie."""
@@ -128,8 +137,10 @@ def _choose_method(landscape: Landscape) -> Method:
     problem = landscape.problem
     if landscape.discrete.all():
         plain = not landscape.coupling.count and not landscape.integers.any()
-        quadratic = plain and problem.objective.degree <= 2
-        return QuadraticFlips(landscape) if quadratic else IntegerSearch(landscape)
+        if plain and problem.objective.degree <= 2:
+            return QuadraticFlips(landscape)
+        reducible = (landscape.structure.signs | landscape.structure.indicators).all()
+        return MultilinearFlips(landscape) if plain and reducible else IntegerSearch(landscape)
     if lies_on_spheres(landscape) and problem.variable_count > 4:
         return SphereSearch(landscape)
     cloning = find_cloning(problem) if problem.equalities else None

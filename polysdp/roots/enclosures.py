@@ -31,10 +31,10 @@ def _apply(matrices: Floats, vectors: Floats) -> Floats:
 
 
 class Linearization:
-    """Krawczyk's test, with the curvature bounded by the same polynomials with absolute coefficients.
+    """Krawczyk's test, with curvature bounded by F, which is f with absolute coefficients.
 
-    If F is that majorant, then |f(c + h) - f(c) - f'(c) h| <= F(|c| + r) - F(|c|) - F'(|c|) r and
-    |f'(c + h) - f'(c)| <= F'(|c| + r) - F'(|c|) wherever |h| <= r.
+    Wherever |h| <= r, |f(c + h) - f(c) - f'(c) h| <= F(|c| + r) - F(|c|) - F'(|c|) r and
+    |f'(c + h) - f'(c)| <= F'(|c| + r) - F'(|c|).
     """
 
     def __init__(self, system: Derivatives) -> None:
@@ -142,7 +142,7 @@ class Propagation:
         return lower.T, upper.T
 
     def _power_table(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        lows, highs, left, right = [], [], 1.0, 1.0
+        lows, highs, left, right = [], [], np.ones_like(lower), np.ones_like(upper)
         for power in range(1, self._degree + 1):
             left, right = left * lower, right * upper
             least = np.minimum(left, right)

@@ -57,7 +57,7 @@ def exhaust(catalogue: Catalogue, effort: float) -> str:
 def _prune(
     catalogue: Catalogue, propagation: Propagation, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The boxes that may hold roots, narrowed; where to cut them; which ones close in on a point."""
+    """The boxes that may hold roots, narrowed; where to cut them; which close in on a point."""
     for _ in range(2):
         lower, upper = _nonempty(*_within_ball(lower, upper, catalogue.radius))
         lower, upper = _nonempty(*propagation.narrow(lower, upper))

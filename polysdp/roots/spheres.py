@@ -32,7 +32,8 @@ def locate_root(
     """
     count = len(model.names)
     anchors = np.vstack([np.zeros(count), radius * np.eye(count)])
-    balls, squares = [-_distance(anchors[0], Fraction(radius) ** 2)], []
+    balls = [-_distance(anchors[0], Fraction(radius) ** 2)]
+    squares: list[float] = []
     for anchor in anchors:
         inequalities = (*model.inequalities, *balls)
         step = replace(model, objective=_distance(anchor), inequalities=inequalities, sense="min")

@@ -18,6 +18,7 @@ from polysdp_solvers.arrays import Floats
 
 _SUBSETS, _LEADERS, _BORDERLINE = 3000, 24, 16
 _GRADUATION = 1.5
+_CORRECTED, _CORRECTIONS = 6, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class SwitchSearch:
         self._core, self._homogeneous = switches.cloning.core, switches.cloning.homogeneous
         self._flat = switches.forms.reshape(len(switches.forms), -1)
         self._radii = landscape.structure.spheres[0].weights ** -0.5 if self._homogeneous else 1
-        size = len(self._core)
+        self._constrained, size = False, len(self._core)
         # The most that switching each clone on can save.
         self._depths = -self._measure(self._lowest(switches.forms), switches.forms)
         curvatures = np.linalg.eigvalsh(switches.forms[:, :size, :size])
@@ -100,7 +101,8 @@ class SwitchSearch:
             fits.append(self._leaders(self._lowest(sums + self._switches.base)))
         points = self._complete(self._improve(self._leaders(np.vstack(fits), 2 * _LEADERS)))
         coupled = np.isin(landscape.coupling.polynomials.monomials, self._switches.cloning.clones)
-        if coupled.any() or count <= 8:
+        # Where other constraints bind, the free fits are a poor guide.
+        if coupled.any() or count <= 8 or self._constrained:
             points = best_first(
                 landscape, np.vstack([points, MixedSearch(landscape).explore(effort)])
             )
@@ -109,10 +111,8 @@ class SwitchSearch:
     def refine(self, starts: Floats) -> Floats:
         """Start from each point's core, and also from its clones."""
         switches, starts = self._switches, self._landscape.structure.project(starts)
-        z = starts[:, self._core] / self._radii
-        z = z if self._homogeneous else np.column_stack([z, np.ones(len(z))])
         fitted = self._fit(starts[:, switches.cloning.clones] == switches.on)
-        points = self._complete(self._improve(np.vstack([z, fitted])))
+        points = self._complete(self._improve(np.vstack([self._cores(starts), fitted])))
         if standings(self._landscape, points[:1])[1][0] > 0:
             return MixedSearch(self._landscape).refine(starts)
         return points
@@ -187,12 +187,27 @@ class SwitchSearch:
         landscape, switches = self._landscape, self._switches
         points = np.empty((len(z), landscape.problem.variable_count))
         points[:, self._core] = z[:, : len(self._core)] * self._radii
-        on = self._margins(z) < 0
-        points[:, switches.cloning.clones] = np.where(on, switches.on, switches.off)
+        points[:, switches.cloning.clones] = self._best_clones(z)
         outside = (points != landscape.round(points)).any(axis=1)
         values = landscape.coupling.values_and_sizes(points)
         outside |= (abs(landscape.shortfalls(values[0])) > 1e-9 * values[1]).any(axis=1)
-        if outside[0]:
-            corrected = MixedSearch(landscape).solve_fixed(points[outside][:4])
-            return best_first(landscape, np.vstack([corrected, points[~outside]]))
-        return np.asarray(points[~outside])
+        if not outside[0]:
+            return np.asarray(points[~outside])
+        self._constrained = True
+        mixed, corrected = MixedSearch(landscape), points[outside][:_CORRECTED]
+        found = [points[~outside]]
+        for _ in range(_CORRECTIONS):
+            found.append(mixed.solve_fixed(corrected))
+            corrected = found[-1].copy()
+            corrected[:, switches.cloning.clones] = self._best_clones(self._cores(corrected))
+            corrected = corrected[(corrected != found[-1]).any(axis=1)]
+            if not len(corrected) or landscape.expired():
+                break
+        return best_first(landscape, np.vstack(found))
+
+    def _cores(self, points: Floats) -> Floats:
+        z = points[:, self._core] / self._radii
+        return np.asarray(z if self._homogeneous else np.column_stack([z, np.ones(len(z))]))
+
+    def _best_clones(self, z: Floats) -> Floats:
+        return np.where(self._margins(z) < 0, self._switches.on, self._switches.off)

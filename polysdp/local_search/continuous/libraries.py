@@ -136,6 +136,7 @@ def _solve_with_scipy(
         }
 
     split = landscape.equality_count
+    settings: dict[str, Any]
     if len(start) <= _SLSQP_SIZE and split <= len(start):
         settings = {
             "method": "SLSQP",

@@ -83,7 +83,7 @@ class MixedSearch:
         falling = np.flatnonzero(landscape.discrete & (x > landscape.lower))
         none = len(x)
         moves = [(up, none) for up in rising] + [(none, down) for down in falling]
-        moves = rng.permutation(moves).tolist()[: self._batch]
+        moves = rng.permutation(np.array(moves)).tolist()[: self._batch]
         if len(rising) and len(falling):
             swaps = rng.choice(rising, self._batch), rng.choice(falling, self._batch)
             moves += sorted(set(zip(*swaps, strict=True)))

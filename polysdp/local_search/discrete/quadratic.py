@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
+from polysdp.local_search.discrete.flips import flip_with_tabu
 from polysdp.local_search.landscape import Landscape
 from polysdp_relaxations.monomials import widen
 from polysdp_solvers.arrays import Floats, Integers, Sparse
 
 _ALWAYS_DENSE = 200
 _SWEEPS = 300
+# With more neighbours than this, the variables in which two runs differ form a single cluster.
+_LATTICE_DEGREE = 8
 
 
 class QuadraticFlips:
@@ -52,32 +55,39 @@ class QuadraticFlips:
 
     def _ranked(self, signs: Floats) -> Floats:
         signs = signs[np.argsort(self._energies(signs), kind="stable")]
+        if self._couplings.nnz <= _LATTICE_DEGREE * len(self._fields) and len(self._fields) > 40:
+            signs = np.vstack([self._recombine(signs[:24]), signs])
         return np.where(signs > 0, self._landscape.upper, self._landscape.lower)
 
+    def _recombine(self, signs: Floats) -> Floats:
+        """Improve the first row by flipping whole clusters, which single flips cannot do.
+
+        Where another row differs from it, or from its negative, the connected parts do not
+        interact, so each is taken or left on its own merit.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        best = signs[0].copy()
+        for other in np.vstack([signs[1:], -signs[1:]]):
+            differing = np.flatnonzero(best != other)
+            if not len(differing) or self._landscape.expired():
+                continue
+            rows = self._couplings[differing]
+            labels = connected_components(rows[:, differing], directed=False)[1]
+            outside = rows @ np.where(best == other, best, 0) + self._fields[differing]
+            gains = np.bincount(labels, best[differing] * outside)
+            best[differing[gains[labels] > 0]] *= -1
+        return np.asarray(best)
+
     def _tabu(self, signs: Floats, passes: int) -> Floats:
-        """Always take the best flip that is not recent, or that beats the run's record."""
-        couplings, (batch, count) = 2 * self._couplings.toarray(), signs.shape
-        signs, rows = signs.copy(), np.arange(batch)
-        pulls = signs @ couplings + 2 * self._fields
-        energies = self._energies(signs)
-        records, best = energies.copy(), signs.copy()
-        released = np.zeros(signs.shape, np.int32)
-        steps, longest = passes * count + 10, min(count // 4, 10 + count // 25)
-        tenures = self._landscape.rng.integers(longest // 3 + 1, longest + 3, (steps, batch))
-        for step in range(steps):
-            gains = signs * pulls
-            barred = (released > step) & (gains <= (energies - records + 1e-12)[:, None])
-            chosen = np.where(barred, -np.inf, gains).argmax(axis=1)
-            energies -= gains[rows, chosen]
-            signs[rows, chosen] *= -1
-            pulls += couplings[chosen] * (2 * signs[rows, chosen])[:, None]
-            released[rows, chosen] = step + 1 + tenures[step]
-            better = energies < records - 1e-12
-            if better.any():
-                records[better], best[better] = energies[better], signs[better]
-            if self._landscape.expired():
-                break
-        return best
+        couplings, rows = 2 * self._couplings.toarray(), np.arange(len(signs))
+
+        def slopes_after(signs: Floats, slopes: Floats, flipped: Integers) -> Floats:
+            slopes += couplings[flipped] * (2 * signs[rows, flipped])[:, None]
+            return slopes
+
+        slopes, steps = signs @ couplings + 2 * self._fields, passes * len(couplings) + 10
+        return flip_with_tabu(self._landscape, signs, slopes, slopes_after, steps)
 
     @cached_property
     def _colours(self) -> list[tuple[Integers, Sparse, Floats]]:

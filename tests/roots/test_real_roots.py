@@ -1,0 +1,141 @@
+import math
+import re
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from polysdp import ModelError, OptionError, Polynomial, Problem, read, real_roots
+from polysdp.local_search.derivatives import Derivatives
+from polysdp.modelling.floating import to_arrays
+from polysdp.roots import solving
+from polysdp.roots.enclosures import Linearization, Propagation
+from polysdp.roots.spheres import locate_root
+
+pytestmark = pytest.mark.filterwarnings("error")
+x, y, z = sp.symbols("x y z")
+
+
+def test_a_circle_meets_a_line_twice():
+    found = real_roots([sp.Eq(x**2 + y**2, 2), x - y], radius=10)
+    assert np.array(found.roots) == pytest.approx(np.array([[-1, -1], [1, 1]]))
+    assert found.complete
+    assert "2 within radius 10" in str(found)
+
+
+def test_only_roots_in_the_closed_ball_that_meet_the_assumptions_are_listed():
+    assert np.ravel(real_roots((x - 1) * (x - 2) * (x - 2.01), radius=2).roots) == pytest.approx(
+        [1, 2]
+    )
+    t = sp.Symbol("t", nonnegative=True)
+    assert np.ravel(real_roots([t**3 - t], radius=2).roots) == pytest.approx([0, 1])
+
+
+def test_exhaustion_finds_what_random_starts_miss(monkeypatch):
+    monkeypatch.setattr(solving, "_ROUNDS", 0)
+    found = real_roots([sp.chebyshevt(5, x), (y - x) * (y - x - sp.Rational(1, 1000))], radius=3)
+    assert (len(found.roots), found.complete) == (10, True)
+
+
+@pytest.mark.parametrize("equations", [[x**2 + y**2 + 1], [x**2 + y**2 - 1, x + y - 3], [x - 7]])
+def test_an_empty_ball_comes_with_a_certificate(equations):
+    found = real_roots(equations, radius=5)
+    assert (found.roots, found.complete) == ([], True)
+    assert found.certificate.verify()
+
+
+@pytest.mark.parametrize(
+    "equations", [[x**2 + y**2 - 1], [(x - 1) ** 2, y - x], [x - y, 2 * x - 2 * y]]
+)
+def test_curves_and_double_roots_are_never_called_complete(equations):
+    found = real_roots(equations, radius=2, effort=0.01)
+    assert found.roots
+    assert not found.complete
+    assert found.reason
+
+
+def test_more_equations_than_unknowns():
+    found = real_roots([x**2 - 1, y**2 - 1, x * y + 1], radius=3)
+    assert np.array(found.roots) == pytest.approx(np.array([[-1, 1], [1, -1]]))
+    assert found.complete
+
+
+def test_no_time_means_no_claim():
+    found = real_roots([x**2 - 2], time_limit=0)
+    assert not found.complete
+    assert "time limit" in found.reason
+
+
+def test_adding_spheres_reaches_the_root_nearest_the_origin():
+    model = Problem(0, equalities=[x**2 + y**2 - 5, (x - 1) * (y - 7), z - x - y])._model
+    assert locate_root(model, 10.0, {}, math.inf) == pytest.approx([1, -2, -1])
+
+
+@settings(derandomize=True, deadline=None, max_examples=10)
+@given(st.lists(st.integers(-9, 9), min_size=3, max_size=7).filter(lambda c: c[0]))
+def test_a_complete_list_agrees_with_exact_root_isolation(coefficients):
+    polynomial = sp.Poly(coefficients, x).sqf_part()
+    found = real_roots([polynomial.as_expr().subs(x, x + y), x - y], radius=20)
+    assert found.complete
+    expected = [float(root) for root in polynomial.real_roots()]
+    assert [root.sum() for root in found.roots] == pytest.approx(expected, abs=1e-9)
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.integers(0, 10_000))
+def test_narrowing_never_loses_a_planted_root(seed):
+    rng = np.random.default_rng(seed)
+    root, equations = rng.integers(-3, 4, 3), []
+    for _ in range(3):
+        exponents, coefficients = (
+            rng.integers(0, 4, (5, 3)),
+            rng.integers(1, 9, 5) * rng.choice([-1, 1], 5),
+        )
+        value = int((root**exponents).prod(axis=1) @ coefficients)
+        equations.append((Polynomial.from_terms([x, y, z], exponents, coefficients) - value) / 7)
+    table = to_arrays(Problem(0, equalities=equations)._model).equality_stack
+    widths = 10.0 ** rng.uniform(-16, 1, (200, 1)) * rng.random((2, 200, 3))
+    box = root - widths[0], root + widths[1]
+    with np.errstate(all="ignore"):
+        narrowed = (
+            Propagation(table, 3).narrow(*box),
+            Linearization(Derivatives(table, 3)).narrow(*box),
+        )
+    for lower, upper, *_ in narrowed:
+        assert ((lower <= root) & (root <= upper)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("katsura5", 12), ("boon", 8), ("mickey", 2), ("trinks", 2), ("eco5", 4)]
+)
+def test_all_real_roots_of_public_systems(shared, name, count):
+    problem = read(shared / "data" / "systems" / name)
+    found = real_roots(problem, effort=0.05 if name == "boon" else 1)
+    assert len(found.roots) == count
+    assert found.complete or name == "boon"
+    equations = to_arrays(problem._model).equality_stack
+    assert max(abs(equations(root)).max() for root in found.roots) < 1e-8
+
+
+@pytest.mark.parametrize("name", ["chandra4", "i1"])
+def test_roots_outside_the_ball_are_left_out_as_the_published_lists_say(shared, name):
+    path = shared / "data" / "systems" / name
+    found = real_roots(read(path))
+    entries = re.findall(r"^ *(?!t )\w+ +: +(\S+E\S+) +(\S+E\S+)", path.read_text(), re.MULTILINE)
+    listed = np.array(entries, float).reshape(-1, len(found.variables), 2)
+    real, imaginary = np.linalg.norm(listed, axis=1).T
+    expected = np.sort(real[(imaginary < 1e-8 * real) & (real <= 100)])
+    assert np.sort(np.linalg.norm(found.roots, axis=1)) == pytest.approx(expected)
+
+
+def test_bad_input_is_named():
+    with pytest.raises(OptionError, match="radius"):
+        real_roots([x], radius=math.inf)
+    with pytest.raises(OptionError, match="no option 'seeds'"):
+        real_roots([x], seeds=1)
+    with pytest.raises(ModelError, match="objective"):
+        real_roots(Problem(x, equalities=[x]))
+    with pytest.raises(ModelError, match="no equation"):
+        real_roots([], variables=[x])
