@@ -1,7 +1,7 @@
 """Bounding one box of a tree, here or on a worker."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,73 +12,110 @@ from polysdp.modelling.model import Model
 from polysdp.presolve.elimination import fix
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
+from polysdp.presolve.products import Product, mccormick, separate
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem, restore
-from polysdp.solving.attempt import attempt
+from polysdp.solving.attempt import Attempt, attempt
 from polysdp.solving.options import Options
 from polysdp.solving.preparation import Plan
 from polysdp.solving.run import Report, Run
 from polysdp.solving.trivial import box_bound
 from polysdp_solvers.arrays import Floats
 
+_MOST_MCCORMICK = 200
+_ROOT_ROUNDS = 8
+# Another round of products must follow one that closed this share of the gap.
+_WORTHWHILE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """How each box is relaxed: the plan, and the number and degree of the products it gets."""
+class Box:
+    """A part of the problem, the least cutoff among its steps, and its parent's useful products."""
 
-    plan: Plan
-    products: int
-    degree: int
-
-    def leaf(self, box: Subproblem) -> Subproblem:
-        """The box scaled to [-1, 1], with its products."""
-        return strengthen(normalize(box, always=True), True, self.products, self.degree)
+    sub: Subproblem
+    cutoff: float = math.inf
+    products: tuple[Product, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Bounded:
-    """A box after narrowing under `cutoff`, a proof that goes on from there, and a split of it."""
+    """A box after narrowing, a proof that goes on from there, a split, and a start for a search."""
 
-    box: Subproblem
-    cutoff: float
+    box: Box
     proof: Proof
     bound: float
-    split: tuple[int, float] | None
-    report: Report
+    split: tuple[int, float] | None = None
+    guess: Floats | None = None
+    report: Report = field(default_factory=Report)
 
 
-def bound_box(box: Subproblem, cutoff: float, recipe: Recipe, run: Run) -> Bounded:
-    """Narrow, rescale and relax. `cutoff` is the least one among the box's steps."""
+def first_leaf(sub: Subproblem) -> Subproblem:
+    """What the root of a tree relaxes first."""
+    scaled = normalize(sub, always=True)
+    return strengthen(scaled, True, mccormick(scaled, _MOST_MCCORMICK))
+
+
+def bound_box(box: Box, plan: Plan, run: Run, root: bool = False) -> Bounded:
+    """Narrow, rescale and relax; at the root, again for as long as new products pay."""
     with run.timed("presolve"):
-        count = len(box.model.inequalities)
-        box = fix(narrow(box, run.pool.value if run.pool.value < cutoff else None))
-        cutoff = run.pool.value if len(box.model.inequalities) > count else cutoff
-        if box.empty:
-            return Bounded(box, cutoff, Proof(), cutoff, None, Report())
-        leaf = recipe.leaf(box)
-    state = _state_of(leaf, run.model)
-    solved = attempt(leaf, recipe.plan, run, state)
-    best = solved.bound
-    if not run.trusts(best.verdict) and best.verdict.rigor == "numerical":
-        best = box_bound(leaf, run, state)
-    if best.verdict.bound == -math.inf:
-        best = box_bound(leaf, run, state)
-    if not leaf.occurring.any():
-        run.pool.offer(restore(leaf, np.zeros(len(leaf.lower)).clip(leaf.lower, leaf.upper)))
-    proof = Proof(leaf.steps[len(box.steps) :], best.proof.conclusion)
-    bound, split = min(best.verdict.bound, cutoff), choose_split(box, leaf, solved)
-    return Bounded(box, cutoff, proof, bound, split, solved.bound.report)
+        value = run.pool.value
+        sub = fix(narrow(box.sub, value if value < box.cutoff else None))
+        cut = len(sub.model.inequalities) > len(box.sub.model.inequalities)
+        box = Box(sub, value if cut else box.cutoff, box.products)
+        if sub.empty:
+            return Bounded(box, Proof(), box.cutoff)
+        scaled = normalize(sub, always=True)
+        bare, always = strengthen(scaled, True), mccormick(scaled, _MOST_MCCORMICK)
+    stated = replace(scaled, relaxed=tuple(k for k in bare.relaxed if k in set(scaled.relaxed)))
+    products = [p for p in box.products if all(k == "inequality" or sub.occurring[v] for k, v in p)]
+    best: Bounded | None = None
+    for _ in range(_ROOT_ROUNDS if root else 1):
+        with run.timed("presolve"):
+            used = list({frozenset(pair): pair for pair in (*always, *products)}.values())
+            leaf = strengthen(scaled, True, used)
+        solved, found = _relax(box, leaf, plan, run)
+        violated: list[Product] = []
+        if solved.moments is not None and not run.closes(found.bound):
+            degree, most = 2 * (found.report.order or 1), 10 + 2 * int(sub.occurring.sum())
+            binding, violated = separate(stated, used, solved.moments, degree, most)
+            products = binding + violated
+        gain, gap = found.bound - (best.bound if best else -math.inf), run.pool.value - found.bound
+        best = found if best is None or gain > 0 else best
+        if not violated or run.must_stop() or gain < _WORTHWHILE * gap:
+            break
+    assert best is not None
+    return replace(best, box=replace(box, products=tuple(products)))
 
 
 def bound_box_remotely(
-    box: Subproblem, cutoff: float, recipe: Recipe, model: Model, options: Options, points: Floats
-) -> tuple[Bounded, Floats]:
-    """`bound_box` with a run of its own, whose best points come back with the answer."""
+    box: Box, plan: Plan, model: Model, options: Options, points: Floats
+) -> Bounded:
+    """`bound_box` with a run of its own that knows the best point."""
     run = Run(model, options)
     for point in points:
         run.pool.offer(point)
     with np.errstate(all="ignore"):
-        return bound_box(box, cutoff, recipe, run), run.pool.points
+        return bound_box(box, plan, run)
+
+
+def _relax(box: Box, leaf: Subproblem, plan: Plan, run: Run) -> tuple[Attempt, Bounded]:
+    state = _state_of(leaf, run.model)
+    solved = attempt(leaf, plan, run, state)
+    best, verdict = solved.bound, solved.bound.verdict
+    # A numerical leaf makes the whole tree numerical, which counts only if it closes the gap.
+    if verdict.bound == -math.inf or (
+        verdict.rigor == "numerical" and not run.closes(verdict.bound)
+    ):
+        best = box_bound(leaf, run, state)
+    means = np.zeros(len(leaf.lower)) if solved.means is None else solved.means
+    return solved, Bounded(
+        box,
+        Proof(leaf.steps[len(box.sub.steps) :], best.proof.conclusion),
+        min(best.verdict.bound, box.cutoff),
+        choose_split(box.sub, leaf, solved),
+        restore(leaf, means.clip(leaf.lower, leaf.upper)),
+        solved.bound.report,
+    )
 
 
 def _state_of(leaf: Subproblem, model: Model) -> State:

@@ -26,9 +26,11 @@ def choose_split(box: Subproblem, leaf: Subproblem, solved: Attempt) -> tuple[in
     open_ = box.occurring & (upper - lower > _NARROWEST * sizes) & (sizes < _FARTHEST)
     means, spreads = np.zeros(count).clip(leaf.lower, leaf.upper), np.ones(count)
     informed = solved.means is not None and solved.bound.verdict.bound > -math.inf
-    if informed and solved.means is not None and solved.squares is not None:
+    if informed and solved.means is not None and solved.moments is not None:
         means = solved.means.clip(leaf.lower, leaf.upper)
-        spreads = np.sqrt(np.clip(solved.squares - solved.means**2, 1e-12, 1e4))
+        variables = np.flatnonzero(leaf.occurring)
+        variances = solved.moments(variables[:, None]).diagonal() - solved.means[variables] ** 2
+        spreads[variables] = np.sqrt(np.clip(variances, 1e-12, 1e4))
     point = transform(box, restore(leaf, means)).clip(lower, upper)
     scores = _blame(leaf, len(box.model.inequalities), means, spreads, solved.level, informed)
     fractions = np.abs(point - np.round(point))

@@ -7,17 +7,20 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from polysdp.branching.nodes import Bounded, Recipe, bound_box, bound_box_remotely
+from polysdp.branching.nodes import Bounded, Box, bound_box, bound_box_remotely
 from polysdp.certificates.checker import check
 from polysdp.certificates.proof import Proof, Split, Step
 from polysdp.parallel.executors import submit
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.options import Options
+from polysdp.solving.preparation import Plan
 from polysdp.solving.run import Bound, Run
+from polysdp_solvers.arrays import Floats
 
 _BATCH = 4
+_NEARLY_FEASIBLE, _GAIN = 1e-7, 1e-7
 # Checking a tree takes up to this share of the time that growing it took.
-_CHECKING_SHARE = 0.2
+_CHECKING_SHARE = 0.35
 # A box that has no bound after this many splits is not going to get one.
 _DEEPEST_WITHOUT_BOUND = 24
 
@@ -37,26 +40,27 @@ class _Node:
 class Tree:
     """The search on one subproblem. Points go to the run's pool."""
 
-    def __init__(self, sub: Subproblem, recipe: Recipe, run: Run) -> None:
-        self._recipe, self._run, self._numbers = recipe, run, itertools.count()
+    def __init__(self, sub: Subproblem, plan: Plan, run: Run) -> None:
+        self._plan, self._run, self._numbers = plan, run, itertools.count()
         self._nodes: list[_Node] = []
         self._open: list[tuple[float, int, int, _Node, Bounded]] = []
-        # The least bound among boxes that cannot be split.
-        self._stuck, self._seconds = math.inf, 0.0
-        root = bound_box(sub, math.inf, recipe, run)
+        # The least bound among boxes that need not or cannot be split.
+        self._settled, self._seconds = math.inf, 0.0
+        self._next_search = 0
+        root = bound_box(Box(sub), plan, run, root=True)
         self._report = root.report
         self._record(root, 0, -math.inf, 0)
 
     @property
     def floor(self) -> float:
         """The bound that the tree is expected to prove."""
-        return min(self._stuck, self._open[0][0] if self._open else math.inf)
+        return min(self._settled, self._open[0][0] if self._open else math.inf)
 
     @property
     def finished(self) -> bool:
         """Whether more splits cannot raise the bound, or need not."""
         least = self._open[0][0] if self._open else math.inf
-        return self._run.closes(least) or least >= self._stuck
+        return self._run.closes(least) or least >= self._settled
 
     @property
     def out_of_time(self) -> bool:
@@ -71,10 +75,10 @@ class Tree:
             for _ in range(_BATCH if run.options.executor else 1):
                 if not self.finished:
                     parents.append(heapq.heappop(self._open))
-            boxes = [(box, at.cutoff) for *_, at in parents for box in _halves(at)]
+            boxes = [box for *_, at in parents for box in _halves(at)]
             answers = iter(self._bound(boxes))
             for floor, _, _, node, at in parents:
-                known, depth = len(at.box.steps), node.depth + 1
+                known, depth = len(at.box.sub.steps), node.depth + 1
                 node.cases = tuple(self._record(next(answers), known, floor, depth) for _ in "<>")
             self._seconds += time.monotonic() - began
             if run.report("branching", bound=min(self.floor, run.pool.value)):
@@ -98,51 +102,63 @@ class Tree:
 
     def _record(self, found: Bounded, known: int, floor: float, depth: int) -> _Node:
         """`known` of the box's steps belong to its ancestors, which also proved `floor`."""
-        node = _Node(found.box.steps[known:], found.proof, found.bound, found.split, depth)
+        node = _Node(found.box.sub.steps[known:], found.proof, found.bound, found.split, depth)
         self._nodes.append(node)
         bound = max(found.bound, floor)
-        if found.split is None or (bound == -math.inf and depth >= _DEEPEST_WITHOUT_BOUND):
-            self._stuck = min(self._stuck, bound)
-        elif not self._run.closes(bound):
+        if found.guess is not None and not self._run.closes(bound):
+            self._search_from(found.guess)
+        hopeless = bound == -math.inf and depth >= _DEEPEST_WITHOUT_BOUND
+        if found.split is None or hopeless or self._run.closes(bound):
+            self._settled = min(self._settled, bound)
+        else:
             # Among boxes without a bound the deepest goes first, to learn soon if none will come.
             heapq.heappush(self._open, (bound, -depth, next(self._numbers), node, found))
-        else:
-            self._stuck = min(self._stuck, bound)
         return node
 
-    def _bound(self, boxes: list[tuple[Subproblem, float]]) -> list[Bounded]:
+    def _search_from(self, guess: Floats) -> None:
+        """Search locally at ever longer intervals, and whenever the guess is nearly feasible."""
+        pool, count = self._run.pool, len(self._nodes)
+        with self._run.timed("local search"):
+            seen = pool.judge.assess(guess)
+            promising = seen.violation < _NEARLY_FEASIBLE and seen.value < pool.value - _GAIN * (
+                pool.unit + abs(seen.value)
+            )
+            if promising or count >= self._next_search:
+                improved = pool.refine(guess[None])
+                self._next_search = count + (1 if improved else 1 + math.isqrt(2 * count))
+
+    def _bound(self, boxes: list[Box]) -> list[Bounded]:
         run, given = self._run, self._run.options
         if given.executor is None:
-            return [bound_box(*box, self._recipe, run) for box in boxes]
+            return [bound_box(box, self._plan, run) for box in boxes]
         # Another machine has another clock, so the limit travels as a duration.
         left = run.deadline - time.monotonic()
         options = Options(
             solver=given.solver, tol=given.tol, seed=given.seed, time_limit=left, progress=False
         )
-        shared = self._recipe, run.model, options, run.pool.points[:1]
-        futures = [submit(given.executor, bound_box_remotely, *box, *shared) for box in boxes]
+        shared = self._plan, run.model, options, run.pool.points[:1]
+        futures = [submit(given.executor, bound_box_remotely, box, *shared) for box in boxes]
         answers = []
         try:
             for box, future in zip(boxes, futures, strict=True):
                 answer = None
                 # A box that a worker lost is bounded here instead.
                 with suppress(Exception):
-                    answer, points = future.result()
-                    for point in points:
-                        run.pool.offer(point)
-                answers.append(answer or bound_box(*box, self._recipe, run))
+                    answer = future.result()
+                answers.append(answer or bound_box(box, self._plan, run))
         finally:
             for future in futures:
                 future.cancel()
         return answers
 
 
-def _halves(parent: Bounded) -> tuple[Subproblem, Subproblem]:
+def _halves(parent: Bounded) -> list[Box]:
     assert parent.split is not None
-    box, (variable, below) = parent.box, parent.split
+    box, (variable, below) = parent.box.sub, parent.split
     above = below
     if variable in box.model.integers:
         below, above = math.floor(below), math.floor(below) + 1
     lower, upper = box.lower.copy(), box.upper.copy()
     lower[variable], upper[variable] = max(lower[variable], above), min(upper[variable], below)
-    return replace(box, upper=upper), replace(box, lower=lower)
+    halves = replace(box, upper=upper), replace(box, lower=lower)
+    return [replace(parent.box, sub=half) for half in halves]

@@ -1,29 +1,27 @@
 """Implied inequalities that make a relaxation tighter, and dropping those that add nothing."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
-from itertools import combinations, islice, product
+from functools import reduce
 
 import numpy as np
 
-from polysdp.certificates.proof import Derive, Fact
+from polysdp.certificates.proof import Derive
 from polysdp.modelling import algebra
-from polysdp.modelling.model import ExactPolynomial, Terms
-from polysdp.presolve.shapes import LONG, binaries, degree_of, is_ellipsoid, side, variables_of
+from polysdp.modelling.model import ExactPolynomial
+from polysdp.presolve.products import Product, ends, polynomial_of
+from polysdp.presolve.shapes import LONG, binaries, is_ellipsoid, side, variables_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp_solvers.arrays import Mask
 
-Product = tuple[Fact, ...]
 # From this many variables on, one ball stands in for their implied intervals.
 _BALL_FROM = 20
 
 
 def strengthen(
-    sub: Subproblem, whole_box: bool = False, products: int = 0, degree: int = 2
+    sub: Subproblem, whole_box: bool = False, products: Sequence[Product] = ()
 ) -> Subproblem:
-    """Give the relaxation the box, and up to `products` products of at most this degree.
+    """Give the relaxation the box and these products, and take repeats away from it.
 
     An interval enters as (x - lower)(upper - x), which implies both of its sides at every order.
     Without `whole_box`, bounds that only repeat a sphere, a ball or a cutoff stay out, so that
@@ -44,19 +42,20 @@ def strengthen(
         if found
         and (found[2] > sub.lower[found[0]] if found[1] else found[3] < sub.upper[found[0]])
     ]
-    ends = {v: _ends(sub, v) for v in np.flatnonzero(wanted).tolist()}
-    sums = [[facts] for v, facts in ends.items() if facts and not ball[v]]
+    sided = {v: ends(sub, v) for v in np.flatnonzero(wanted).tolist()}
+    sums = [[facts] for v, facts in sided.items() if facts and not ball[v]]
     if ball.any():
-        sums.append([ends[v] for v in np.flatnonzero(ball).tolist()])
-    if products:
-        sums += [[facts] for facts in islice(_products(sub, general, degree), products)]
+        sums.append([sided[v] for v in np.flatnonzero(ball).tolist()])
+    sums += [[facts] for facts in products]
     relaxed = (*general, *kept)
     if not sums:
         return replace(sub, relaxed=relaxed)
     facts = {fact for parts in sums for part in parts for fact in part}
-    values = {fact: _terms(sub, fact) for fact in facts}
+    values = {fact: polynomial_of(sub, fact).terms() for fact in facts}
     derived = [
-        ExactPolynomial.of(algebra.add(*(algebra.product(values[f] for f in p) for p in parts)))
+        ExactPolynomial.of(
+            algebra.add(*(reduce(algebra.multiply, [values[f] for f in p]) for p in parts))
+        )
         for parts in sums
     ]
     first = len(model.inequalities)
@@ -107,40 +106,3 @@ def _bounded_variables(
     # These variables are coupled already, so a ball on them costs no sparsity.
     ball[widest] = (implied & np.isfinite(sub.upper - sub.lower))[widest]
     return implied | (wanted & stated), ball & (ball.sum() >= _BALL_FROM)
-
-
-def _ends(sub: Subproblem, variable: int) -> Product:
-    facts: list[Fact] = [("lower", variable), ("upper", variable)]
-    ends = sub.lower[variable], sub.upper[variable]
-    return tuple(fact for fact, end in zip(facts, ends, strict=True) if math.isfinite(end))
-
-
-def _products(sub: Subproblem, general: list[int], degree: int) -> Iterator[Product]:
-    """Products of two facts, the most useful first: McCormick's, then those of constraints."""
-    pairs: dict[tuple[int, ...], None] = {}
-    for polynomial in sub.polynomials:
-        for row in polynomial.monomials[:LONG].tolist():
-            pairs.update(dict.fromkeys(combinations(sorted(set(row) - {-1}), 2)))
-    for first, second in pairs:
-        yield from product(_ends(sub, first), _ends(sub, second))
-    variables = np.flatnonzero(sub.occurring).tolist()
-    degrees = {number: degree_of(sub.model.inequalities[number]) for number in general}
-    order = sorted(general, key=degrees.__getitem__)
-    for place, number in enumerate(order):
-        fact: Fact = ("inequality", number)
-        if degrees[number] < degree:
-            yield from ((fact, end) for variable in variables for end in _ends(sub, variable))
-        for other in order[:place]:
-            if degrees[number] + degrees[other] <= degree:
-                yield fact, ("inequality", other)
-    for first, second in combinations(variables, 2):
-        if (first, second) not in pairs:
-            yield from product(_ends(sub, first), _ends(sub, second))
-
-
-def _terms(sub: Subproblem, fact: Fact) -> Terms:
-    kind, number = fact
-    if kind == "inequality":
-        return sub.model.inequalities[number].terms()
-    sign, end = (1, sub.lower[number]) if kind == "lower" else (-1, sub.upper[number])
-    return algebra.add({(number,): sign}, {(): -sign * Fraction(end)})

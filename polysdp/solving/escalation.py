@@ -7,19 +7,22 @@ from collections.abc import Iterator
 from polysdp.branching.tree import Tree
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import presolve, reduce
+from polysdp.presolve.shapes import degree_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
 from polysdp.solving.binary import solve_binary, takes_binary_route
-from polysdp.solving.ladders import Rung, cost_of, multipliers, orders, recipe_for
+from polysdp.solving.ladders import Rung, box_cost, cost_of, multipliers, orders, rung
 from polysdp.solving.preparation import Plan, Prepared, prepare
-from polysdp.solving.run import Run
+from polysdp.solving.run import Bound, Run
 from polysdp.unbounded.escape import find_escape
 from polysdp_solvers.control import StopReason
 from polysdp_solvers.errors import TooLargeError
 
 _DEFAULT_BUDGET = 60.0
+_FEW = 30
 # Estimated seconds that each method may use in the first round, and their growth with each round.
-_FIRST_ALLOWANCE, _GROWTH = 0.5, 2.0
+_FIRST_ALLOWANCE, _GROWTH = 0.25, 2.0
+_TREE_SHARE = 2.0
 # A rung that does not halve the gap makes those above it look this much dearer.
 _DISAPPOINTMENT = 2.0
 
@@ -35,7 +38,8 @@ def escalate(run: Run) -> None:
         return solve_binary(run)
     with run.timed("presolve"):
         sub = presolve(run.model, _cutoff(run), run.pool.point)
-    first = attempt(sub, Plan(None, run.options.sparsity), run).bound
+    plan = Plan(None, run.options.sparsity)
+    first = Bound() if _is_hopeless(sub, plan) else attempt(sub, plan, run).bound
     run.offer(first)
     if _over(run):
         return None
@@ -108,15 +112,16 @@ class _Branching:
         """Grow, and say whether a later round could grow further."""
         run = self._run
         if self._tree is None:
+            plan = Plan(None, run.options.sparsity.replace("cloning", "auto"))
             with run.timed("building"):
                 root = normalize(self._reduced, run.pool.point, integers=False)
-                recipe, self._cost = recipe_for(root, run.options.sparsity)
+                self._cost = self._cost or box_cost(root, plan)
             if 3 * self._cost > run.deadline - time.monotonic() or math.isinf(self._cost):
                 return False
-            if 3 * self._cost > allowance:
+            if self._cost > allowance:
                 return True
-            self._tree = Tree(root, recipe, run)
-        self._tree.grow(allowance / self._cost)
+            self._tree = Tree(root, plan, run)
+        self._tree.grow(_TREE_SHARE * allowance / self._cost)
         if not self._tree.finished and self._tree.out_of_time:
             run.note_stop(StopReason.TIME_LIMIT)
         if self._tree.finished:
@@ -128,6 +133,17 @@ class _Branching:
         tree, self._tree, run = self._tree, None, self._run
         if tree is not None and not run.settled and tree.floor > run.bound.verdict.bound:
             run.offer(tree.checked())
+
+
+def _is_hopeless(sub: Subproblem, plan: Plan) -> bool:
+    """Whether a few variables and several equalities of high degree put the first order far off.
+
+    Such a relaxation is seldom tight, and factoring its equations cannot be interrupted.
+    """
+    equalities = sum(degree_of(equality) > 2 for equality in sub.model.equalities)
+    if sub.empty or equalities < 2 or sub.occurring.sum() > _FEW:
+        return False
+    return rung(sub, plan).least_cost > _DEFAULT_BUDGET
 
 
 def _start_budget(run: Run) -> None:

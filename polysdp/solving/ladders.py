@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from polysdp.branching.nodes import Recipe
+from polysdp.branching.nodes import first_leaf
 from polysdp.presolve.elimination import eliminate
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.strengthening import strengthen
@@ -14,15 +14,17 @@ from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Report, Run
 from polysdp_relaxations.bases.choice import choose_layout
 from polysdp_relaxations.bases.cliques import least_order
+from polysdp_relaxations.layout import MOMENT, Layout
 from polysdp_solvers.engines import interior_point_cost
 from polysdp_solvers.errors import TooLargeError
 
 _HIGHEST_ORDER, _HIGHEST_POWER = 10, 3
-_PRODUCTS, _PRODUCTS_PER_VARIABLE = 400, 12
+_WORTH_PRICING = 20.0
 # Seconds that any relaxation takes to presolve, build, round and check, and more for each block.
 _OVERHEAD, _PER_BLOCK = 0.03, 3e-4
 # A first-order run takes a few hundred eigendecompositions if all goes well.
 _SECONDS_PER_CUBE = 2e-7
+_SECONDS_PER_EQUATION_CUBE = 2e-11
 _MOST_ENTRIES = 3e6
 
 
@@ -39,32 +41,32 @@ def rung(sub: Subproblem, plan: Plan) -> Rung:
     """Price a plan by its block sizes alone; one that is out of reach costs infinity."""
     try:
         problem = compile_subproblem(sub, plan.power).problem
-        sizes = choose_layout(problem, plan.order, plan.sparsity).block_sizes
+        layout = choose_layout(problem, plan.order, plan.sparsity)
     except TooLargeError:
         return Rung(sub, plan, math.inf)
-    fits = sum(size**2 for size in sizes) <= _MOST_ENTRIES
-    return Rung(sub, plan, _first_order_cost(sizes) if fits else math.inf)
+    fits = sum(size**2 for size in layout.block_sizes) <= _MOST_ENTRIES
+    return Rung(sub, plan, _least_cost(layout) if fits else math.inf)
 
 
 def cost_of(prepared: Prepared) -> float:
     """Estimated seconds. They come from sizes, not from the clock, so that a seed fixes the run."""
-    sizes = prepared.relaxation.layout.block_sizes
-    least = _first_order_cost(sizes)
+    least = _least_cost(prepared.relaxation.layout)
     return min(least + interior_point_cost(prepared.relaxation.program), 30 * least)
 
 
-def _first_order_cost(sizes: tuple[int, ...]) -> float:
-    return _OVERHEAD + sum(_PER_BLOCK + _SECONDS_PER_CUBE * size**3 for size in sizes)
+def _least_cost(layout: Layout) -> float:
+    blocks = sum(_PER_BLOCK + _SECONDS_PER_CUBE * size**3 for size in layout.block_sizes)
+    # The multiples of equalities are factored together, and within one clique they fill in.
+    cliques = sum(int((batch.weights == MOMENT).sum()) for batch in layout.batches)
+    equations = len(layout.multiplied) / max(cliques, 1)
+    return _OVERHEAD + blocks + cliques * _SECONDS_PER_EQUATION_CUBE * equations**3
 
 
 def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
-    """Products of constraints, then less sparsity, then one order after another."""
+    """Less sparsity, then one order after another."""
     sparsity = "auto" if run.options.sparsity == "cloning" else run.options.sparsity
     scaled = normalize(reduced, run.pool.point)
     least, plain = _least_order(scaled), strengthen(scaled)
-    stronger = strengthen(scaled, True, _product_budget(scaled), 2 * least)
-    if len(stronger.relaxed) > len(plain.relaxed):
-        yield rung(stronger, Plan(least, sparsity))
     if run.options.sparsity == "auto" and first.sparsity in ("term", "both", "cloning"):
         yield rung(plain, Plan(least, "correlative"))
     for order in range(least + 1, max(_HIGHEST_ORDER, least + 2)):
@@ -84,20 +86,14 @@ def multipliers(reduced: Subproblem, run: Run) -> Iterator[Rung]:
             yield rung(sub, Plan(None, "auto", power=power))
 
 
-def recipe_for(root: Subproblem, sparsity: str) -> tuple[Recipe, float]:
-    """How a tree relaxes its boxes, and the estimated seconds for one."""
-    sparsity = "auto" if sparsity == "cloning" else sparsity
-    order = _least_order(root)
-    recipe = Recipe(Plan(None, sparsity), _product_budget(root), 2 * order)
-    leaf = recipe.leaf(root)
-    if math.isinf(rung(leaf, recipe.plan).least_cost):
-        return recipe, math.inf
-    return recipe, cost_of(prepare(leaf, recipe.plan, reorient=False))
+def box_cost(root: Subproblem, plan: Plan) -> float:
+    """Estimated seconds for one box of a tree."""
+    leaf = first_leaf(root)
+    if leaf.empty or not leaf.occurring.any():
+        return _OVERHEAD
+    least = rung(leaf, plan).least_cost
+    return least if least > _WORTH_PRICING else cost_of(prepare(leaf, plan, reorient=False))
 
 
 def _least_order(sub: Subproblem) -> int:
     return least_order(compile_subproblem(sub).problem)
-
-
-def _product_budget(sub: Subproblem) -> int:
-    return max(_PRODUCTS, _PRODUCTS_PER_VARIABLE * int(sub.occurring.sum()))

@@ -1,6 +1,8 @@
 """Feasible points from a relaxation's matrices: by rounding, and by extraction of all of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,10 +25,10 @@ _LARGEST_EXTRACTION = 500
 
 @dataclass(frozen=True, eq=False)
 class Harvest:
-    """The moments of x and x^2, the largest block's eigenvalues, and why extraction failed."""
+    """The moments, the largest block's eigenvalues, and why extraction failed."""
 
     means: Floats
-    squares: Floats
+    moments: Callable[[Integers], Floats]
     spectrum: Floats
     reason: str
 
@@ -50,20 +52,29 @@ def harvest(
     run: Run,
     thorough: bool,
 ) -> Harvest:
-    """Give the pool what X points to. `level` is the relaxation's value."""
+    """If `thorough`, give the pool what X points to. `level` is the relaxation's value."""
     moments, reason, spectrum = relaxation.moments(X), "", np.zeros(0)
     variables = np.arange(relaxation.problem.variable_count)[:, None]
     means = compiled.widened(relaxation.moments_of(moments, variables))
-    squares = means**2
-    squares[compiled.variables] = relaxation.moments_of(moments, variables.repeat(2, axis=1))
-    with run.timed("local search"):
-        if thorough:
+    if thorough:
+        with run.timed("local search"):
             spectrum = np.linalg.eigvalsh(relaxation.program.cone.block(X, 0))[::-1]
             reason = _extract(compiled, relaxation, moments, run)
-        if not run.closes(level):
-            starts = round_matrix(relaxation, X, 3 if thorough else 1)
-            run.pool.refine(compiled.outward(starts if thorough else starts[[0, -1]]))
-    return Harvest(means, squares, spectrum, reason)
+            if not run.closes(level):
+                run.pool.refine(compiled.outward(round_matrix(relaxation, X, 3)))
+    return Harvest(means, partial(_products, compiled, relaxation, moments), spectrum, reason)
+
+
+def _products(
+    compiled: Compiled, relaxation: MomentRelaxation, moments: Floats, basis: Integers
+) -> Floats:
+    """The moment matrix of monomials in `sub`'s numbers. Where one is lacking, no covariance."""
+    problem = relaxation.problem
+    basis = np.where(basis < 0, -1, np.searchsorted(compiled.variables, basis)).astype(np.int32)
+    wanted = reduced(multiply(basis[:, None], basis[None]), find_structure(problem))
+    places = locate(wanted, relaxation.monomials, problem.variable_count)
+    own = relaxation.moments_of(moments, basis)
+    return np.where(places >= 0, moments[places], np.outer(own, own))
 
 
 def _extract(compiled: Compiled, relaxation: MomentRelaxation, moments: Floats, run: Run) -> str:

@@ -72,7 +72,7 @@ def build(
     index_map = IndexMap(entries, int(held.sum()))
     faces, kernels, start = {}, {}, 0
     for k, (_, basis) in enumerate(layout.blocks() if layout.facial else []):
-        if (face := find_face(problem, layout.facial, basis)) is not None:
+        if (basis >= 0).any() and (face := find_face(problem, layout.facial, basis)) is not None:
             vectors = face.vectors if scaling is None else scaling.divide(start, face.vectors)
             kernel, mixing = orthonormal_span(vectors)
             if kernel.shape[1]:

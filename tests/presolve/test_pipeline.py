@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from polysdp.certificates.checker.state import replay
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import presolve, reduce
+from polysdp.presolve.products import mccormick, separate
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import restore, transform
+from polysdp_relaxations.monomials import evaluate
 from tests.presolve.problems import model, planted, value
 
 
@@ -17,7 +19,7 @@ def test_the_checker_reaches_the_same_state_and_the_point_survives(seed, thoroug
     problem, point = planted(seed)
     x = np.array(point, float)
     sub = normalize(reduce(problem, 1.0, thorough), x, always=thorough)
-    sub = strengthen(sub, whole_box=thorough, products=20 * thorough, degree=4)
+    sub = strengthen(sub, thorough, mccormick(sub, 20 * thorough))
     state = replay(problem, sub.steps)
     assert not sub.empty
     np.testing.assert_array_equal([state.lower, state.upper], [sub.lower, sub.upper])
@@ -68,11 +70,18 @@ def test_the_cutoff_bounds_a_coercive_objective_around_every_minimizer():
     assert -10 < sub.lower[0] <= -2 and 2 <= sub.upper[0] < 10
 
 
-def test_products_are_nonnegative_at_a_feasible_point_and_keep_to_the_budget():
-    problem = model("xy", "x*y", [], ["x", "y", "1 - x - y", "2 - 2*x - 2*y"])
-    sub = strengthen(reduce(problem), products=6)
-    assert len(sub.relaxed) == 1 + 2 + 6
-    assert all(value(p.terms(), [0.25, 0.5]) > 0 for p in sub.polynomials[1:])
+def test_only_moments_from_outside_the_feasible_set_violate_a_product():
+    sub = reduce(model("xy", "x*y", [], ["x", "y", "1 - x - y"]))
+
+    def violated(point):
+        def moments(basis):
+            return np.outer(evaluate(basis, np.array(point)), evaluate(basis, np.array(point)))
+
+        return separate(sub, [], moments, degree=2, most=3)[1]
+
+    assert not violated([0.25, 0.5])
+    added = strengthen(sub, products=violated([0.75, 0.75])).polynomials[-3:]
+    assert all(value(p.terms(), [0.75, 0.75]) < 0 < value(p.terms(), [0.25, 0.5]) for p in added)
 
 
 def test_many_implied_intervals_enter_as_one_ball():
