@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from polysdp import applications
+    from polysdp import applications, plot
     from polysdp.certificates.certificate import Certificate
     from polysdp.certificates.errors import CertificateError
     from polysdp.formats.reading import read
@@ -40,6 +40,7 @@ __all__ = [
     "applications",
     "maximize",
     "minimize",
+    "plot",
     "read",
     "real_roots",
     "solve_many",

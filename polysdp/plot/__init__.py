@@ -1,0 +1,10 @@
+"""Pictures of problems, relaxations and results, with Matplotlib (the extra `plot`).
+
+Each function draws on `ax`, or on a new figure, and returns the axes.
+"""
+
+from polysdp.plot.history import convergence
+from polysdp.plot.matrices import blocks, spectrum
+from polysdp.plot.objective import landscape
+
+__all__ = ["blocks", "convergence", "landscape", "spectrum"]

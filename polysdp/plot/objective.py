@@ -1,0 +1,150 @@
+"""The objective, the feasible set and the minimizers, for one or two variables."""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from polysdp.modelling.model import ExactPolynomial, Model
+from polysdp.plot.canvas import BLUE, GREY, RED, axes_for, finish, require
+from polysdp.plot.window import coefficient_array, given_window, natural_window, real_zeros
+from polysdp.problem import Problem
+from polysdp.solving.result import Result
+from polysdp_solvers.arrays import Floats, Mask
+from polysdp_solvers.errors import OptionError
+
+_SAMPLES, _LEVELS, _MOST_INTEGERS = 400, 14, 60
+_STAR = {"marker": "*", "markersize": 15, "color": RED, "markeredgecolor": "white", "zorder": 5}
+_INK = "#202124"
+
+
+def landscape(subject: Result | Problem, *, limits: Any = None, ax: Any = None) -> Any:
+    """Draw the objective, the feasible set and the minimizers, for one or two variables.
+
+    With two variables, darker is better, equalities are curves, and what the inequalities exclude
+    is veiled. The picture is sampled on a grid, so it can miss a very thin feasible set.
+
+    Parameters
+    ----------
+    subject : Result or Problem
+    limits : (low, high), or one such pair for each variable, optional
+        By default the box that the constraints imply, or the surroundings of the minimizers.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require("landscape", subject, Result, Problem)
+    result = subject if isinstance(subject, Result) else None
+    model = (subject.problem if isinstance(subject, Result) else subject)._model
+    count = len(model.names)
+    if count not in (1, 2):
+        raise OptionError(f"plot.landscape needs one or two variables; this problem has {count}.")
+    points, title = np.zeros((0, count)), f"{model.sense}imize" if result is None else result.status
+    if result is not None and result.x is not None and result.status != "unbounded":
+        points, title = np.array(result.minimizers or [result.x]), f"{title}: {result.value:.8g}"
+    window = natural_window(model, points) if limits is None else given_window(limits, count)
+    ax = axes_for(ax)
+    with np.errstate(all="ignore"):
+        (_draw_curve if count == 1 else _draw_contours)(ax, model, window)
+    if result is not None and len(points):
+        heights = points[:, 1] if count == 2 else _values(model.objective, points)
+        label = f"{model.sense}imizer" if result.status == "optimal" else "best point"
+        ax.plot(points[:, 0], heights, linestyle="", label=label, **_STAR)
+    if result is not None and count == 1 and np.isfinite(result.bound):
+        ax.axhline(result.bound, color=RED, linestyle="--", linewidth=1, label="proved bound")
+    ax.set_xlim(window[0])
+    return finish(ax, title, model.names[0], model.names[1] if count == 2 else "objective")
+
+
+def _draw_curve(ax: Any, model: Model, window: Floats) -> None:
+    x = np.linspace(*window[0], 4 * _SAMPLES)
+    y = _values(model.objective, x[:, None])
+    if not (model.equalities or model.inequalities or model.integers):
+        ax.plot(x, y, color=BLUE, linewidth=2)
+        return
+    ax.plot(x, y, color=GREY)
+    if model.integers and np.ptp(window) <= _SAMPLES:
+        spots = _integers(window[0])
+    elif model.equalities:
+        spots = real_zeros(coefficient_array(model.equalities[0], 1))
+    else:
+        inside = np.where(_slack(model, x[:, None]) >= 0, y, np.nan)
+        ax.plot(x, inside, color=BLUE, linewidth=3, label="feasible")
+        return
+    spots = spots[_feasible(model, spots[:, None]) & (spots >= x[0]) & (spots <= x[-1])]
+    ax.plot(spots, _values(model.objective, spots[:, None]), "o", color=BLUE, label="feasible")
+
+
+def _draw_contours(ax: Any, model: Model, window: Floats) -> None:
+    x, y = np.meshgrid(*(np.linspace(low, high, _SAMPLES) for low, high in window))
+    grid = np.stack([x, y], axis=-1)
+    _shade(ax, x, y, np.ma.masked_invalid(_values(model.objective, grid)), model.sense)
+    for values in (_values(table, grid) for table in model.equalities):
+        if values.min() < 0 < values.max():
+            ax.contour(x, y, values, [0], colors=_INK, linewidths=1.8, zorder=2)
+    if model.equalities:
+        ax.plot([], [], color=_INK, linewidth=1.8, label="equality")
+    if (slack := _slack(model, grid)).min() < 0:
+        ax.contourf(x, y, slack, [slack.min() - 1, 0], colors="white", alpha=0.72, zorder=3)
+        if slack.max() > 0:
+            ax.contour(x, y, slack, [0], colors=_INK, linewidths=1, linestyles="--", zorder=3)
+        ax.fill([], [], facecolor="#f4f7f4", edgecolor=_INK, linestyle="--", label="pale: excluded")
+    _mark_integers(ax, model, window)
+    ax.set_ylim(window[1])
+
+
+def _shade(ax: Any, x: Floats, y: Floats, values: Any, sense: str) -> None:
+    from matplotlib import colormaps
+
+    # Levels by area, closest near the optimum: a polynomial's corners would use up even ones.
+    shares = np.linspace(0, 1, _LEVELS + 1) ** 1.7
+    finite = values.compressed()
+    if not finite.size or finite.min() == finite.max():
+        return
+    levels = np.unique(np.quantile(finite, shares if sense == "min" else 1 - shares))
+    colours = colormaps["YlGnBu"](np.linspace(0.72, 0.04, len(levels) - 1))
+    filled = ax.contourf(x, y, values, levels, colors=colours[:: 1 if sense == "min" else -1])
+    ax.figure.colorbar(
+        filled, ax=ax, label="objective", format=lambda v, _: f"{float(f'{v:.3g}'):g}"
+    )
+
+
+def _mark_integers(ax: Any, model: Model, window: Floats) -> None:
+    few = [k for k in model.integers if np.ptp(window[k]) <= _MOST_INTEGERS]
+    if len(few) == 2:
+        lattice = np.stack(np.meshgrid(*map(_integers, window)), axis=-1)
+        spots = lattice[_feasible(model, lattice)]
+        style = {"color": _INK, "markeredgecolor": "white", "markersize": 5, "zorder": 4}
+        ax.plot(*spots.T, "o", label="feasible", **style)
+    elif few:
+        lines = ax.hlines if few[0] else ax.vlines
+        style = {"color": _INK, "linewidth": 0.8, "zorder": 2}
+        lines(_integers(window[few[0]]), *window[1 - few[0]], label="whole values", **style)
+
+
+def _integers(interval: Floats) -> Floats:
+    return np.arange(np.ceil(interval[0]), np.floor(interval[1]) + 1)
+
+
+def _values(table: ExactPolynomial, points: Floats) -> Floats:
+    count = points.shape[-1]
+    evaluate: Any = polynomial.polyval if count == 1 else polynomial.polyval2d
+    return np.asarray(evaluate(*np.moveaxis(points, -1, 0), coefficient_array(table, count)))
+
+
+def _scaled(table: ExactPolynomial, points: Floats) -> Floats:
+    sizes = ExactPolynomial(table.monomials, np.abs(table.coefficients))
+    return _values(table, points) / _values(sizes, np.maximum(np.abs(points), 1))
+
+
+def _slack(model: Model, points: Floats) -> Floats:
+    """Negative where an inequality fails."""
+    slacks = [_scaled(table, points) for table in model.inequalities]
+    return np.asarray(np.fmin.reduce([np.ones(points.shape[:-1]), *slacks]))
+
+
+def _feasible(model: Model, points: Floats) -> Mask:
+    misses = [np.abs(_scaled(table, points)) for table in model.equalities]
+    return np.asarray(np.max([-_slack(model, points), *misses], axis=0) <= 1e-9)
