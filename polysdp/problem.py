@@ -183,13 +183,55 @@ def minimize(
     objective, constraints, equalities, inequalities, variables
         As for `Problem`.
     **options
-        `order`, `sparsity`, `basis`, `solver`, `tol`, `time_limit`, `x0`, `local_search`,
-        `certify_first`, `seed`, `progress`, `callback` and `executor`.
+        Any of the other parameters below.
+
+    Other Parameters
+    ----------------
+    order : int, optional
+        Solve the one relaxation of this order. By default the cheapest comes first, and higher
+        orders, multipliers and branching follow until the gap closes.
+    sparsity : {"auto", "dense", "cloning", "correlative", "term", "both"}
+        The rule that chooses the monomials of each block.
+    basis : list of SymPy monomials, optional
+        The rows of the moment matrix, in place of `order` and `sparsity`.
+    solver : {"auto", "stride", "manisdp", "spectral", "interior-point"}
+        The semidefinite engine.
+    tol : float, default 1e-6
+        The largest relative gap that counts as optimal.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned. By default the first relaxation
+        has no limit, and higher orders and branching have 60 seconds. `math.inf` lifts that too.
+    x0 : sequence in the order of the variables, or dict by symbol or name, optional
+        One more start for local search. It need not be feasible.
+    local_search : function, optional
+        Replaces the built-in search. It takes a start, as an array, and returns a point or None.
+    certify_first : bool, default True
+        Whether to look for a certificate of the best point before an engine runs.
+    seed : int, default 0
+        For every random choice.
+    progress : bool, optional
+        Whether to show bound, value, gap and time. By default they appear after two seconds in a
+        terminal or a notebook, and never in a pipe.
+    callback : function, optional
+        Called at each step with a record of `seconds`, `phase`, `value`, `bound`, `gap` and
+        `residual`. It stops the solve by returning True or raising `StopIteration`.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where the nodes of a branching tree are solved.
 
     Returns
     -------
     Result
-        Its `status` is "optimal" only when a checked certificate closes the gap.
+        Its `status` is "optimal" only when a checked certificate closes the gap. An infeasible or
+        unbounded problem, a time limit and Ctrl-C all give a result, not an exception.
+
+    Raises
+    ------
+    ModelError
+        If the problem is not polynomial.
+    OptionError
+        If an option is unknown, or its value does not suit the problem.
+    TooLargeError
+        If the relaxation cannot fit in memory.
     """
     return Problem(
         objective,
