@@ -8,7 +8,7 @@ import numpy as np
 from polysdp.branching.splitting import choose_split
 from polysdp.certificates.checker import State, replay
 from polysdp.certificates.proof import Proof
-from polysdp.modelling.model import Model
+from polysdp.modelling.model import ExactPolynomial, Model
 from polysdp.presolve.elimination import fix
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
@@ -107,6 +107,9 @@ def _relax(box: Box, leaf: Subproblem, plan: Plan, run: Run) -> tuple[Attempt, B
         verdict.rigor == "numerical" and not run.closes(verdict.bound)
     ):
         best = box_bound(leaf, run, state)
+        if not run.closes(best.verdict.bound) and (part := _bounded_part(leaf)) is not None:
+            found = attempt(part, plan, run, state).bound
+            best = found if found.verdict.bound > best.verdict.bound else best
     means = np.zeros(len(leaf.lower)) if solved.means is None else solved.means
     return solved, Bounded(
         box,
@@ -116,6 +119,17 @@ def _relax(box: Box, leaf: Subproblem, plan: Plan, run: Run) -> tuple[Attempt, B
         restore(leaf, means.clip(leaf.lower, leaf.upper)),
         solved.bound.report,
     )
+
+
+def _bounded_part(leaf: Subproblem) -> Subproblem | None:
+    """Without the constraints on unbounded variables, where no rounding error can be absorbed."""
+    endless, model = np.append(np.isinf(leaf.upper - leaf.lower), False), leaf.model
+    if endless[model.objective.monomials].any() or not endless[:-1][leaf.occurring].any():
+        return None
+    nothing = ExactPolynomial.of({})
+    equalities = tuple(nothing if endless[p.monomials].any() else p for p in model.equalities)
+    relaxed = tuple(k for k in leaf.relaxed if not endless[model.inequalities[k].monomials].any())
+    return replace(leaf, model=replace(model, equalities=equalities), relaxed=relaxed)
 
 
 def _state_of(leaf: Subproblem, model: Model) -> State:

@@ -33,12 +33,14 @@ def normalize(
     shift, scale = np.zeros(count), np.ones(count)
     movable = sub.occurring.copy()
     movable[[*binaries(sub.model), *(() if integers else sub.model.integers)]] = False
+    if not movable.any():
+        return sub
     boxed = movable & np.isfinite(sub.upper - sub.lower)
     low, high = np.where(boxed, sub.lower, -1.0), np.where(boxed, sub.upper, 1.0)
     middle = (low + high) / 2
     radius = np.maximum((high - low) / 2, np.maximum(2.0**-40 * np.abs(middle), 2.0**-60))
     fine = (radius >= 1 / _TOLERATED) & (np.abs(middle) + radius <= _TOLERATED)
-    expanded = sum(len(p.coefficients) * 2 ** p.monomials.shape[1] for p in sub.polynomials)
+    expanded = _expanded_size(sub)
     doubtful = movable & ~boxed
     if center is not None and not always and expanded <= _MOST_EXPANDED:
         doubtful |= boxed & (radius > _OVERSIZED)
@@ -58,8 +60,18 @@ def normalize(
     return rescale(sub, shift, scale)
 
 
+def _expanded_size(sub: Subproblem) -> float:
+    """At most this many terms arise when every variable is shifted."""
+    count, total = max(int(sub.occurring.sum()), 1), 0.0
+    for polynomial in sub.polynomials:
+        terms, degree = polynomial.monomials.shape
+        factors = min(count, max(degree, 1), 64)
+        total += terms * (degree / factors + 1) ** factors
+    return total
+
+
 def _natural_frame(
-    sub: Subproblem, center: Floats | None, expanded: int, sizes: Floats, free: Mask
+    sub: Subproblem, center: Floats | None, expanded: float, sizes: Floats, free: Mask
 ) -> tuple[Floats, Floats]:
     """A centre in the box, and the size of each free variable about it."""
     polynomials = list(sub.polynomials)
@@ -77,7 +89,7 @@ def _natural_frame(
 
 def _map_pairs_to_signs(sub: Subproblem, movable: Mask, shift: Floats, scale: Floats) -> None:
     """Send the two roots of a quadratic equality to -1 and 1, exactly if floats hold them."""
-    for equality in sub.model.equalities if movable.any() else ():
+    for equality in sub.model.equalities:
         if (found := univariate(equality, 2)) and movable[variable := found[0]]:
             terms = equality.terms()
             lead = Fraction(terms[variable, variable])

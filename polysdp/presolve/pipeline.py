@@ -18,7 +18,10 @@ def presolve(model: Model, cutoff: float | None = None, center: Floats | None = 
     `cutoff` is the best known value of the minimization (negated for a maximization), and
     `center` the point that has it.
     """
-    return strengthen(normalize(reduce(model, cutoff), center))
+    # Beyond the first order, each variable less is worth more than its box.
+    polynomials = (model.objective, *model.equalities, *model.inequalities)
+    thorough = any(p.monomials.shape[1] > 2 for p in polynomials)
+    return strengthen(normalize(reduce(model, cutoff, thorough), center))
 
 
 def reduce(model: Model, cutoff: float | None = None, thorough: bool = False) -> Subproblem:

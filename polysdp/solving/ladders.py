@@ -4,16 +4,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from polysdp.branching.nodes import first_leaf
 from polysdp.presolve.elimination import eliminate
 from polysdp.presolve.normalization import normalize
+from polysdp.presolve.shapes import variables_of
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.compiled import compile_subproblem
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Report, Run
-from polysdp_relaxations.bases.choice import choose_layout
-from polysdp_relaxations.bases.cliques import least_order
+from polysdp_relaxations.bases.choice import choose_cliques, choose_layout
+from polysdp_relaxations.bases.cliques import basis_size, least_order
 from polysdp_relaxations.layout import MOMENT, Layout
 from polysdp_solvers.engines import interior_point_cost
 from polysdp_solvers.errors import TooLargeError
@@ -25,7 +28,7 @@ _OVERHEAD, _PER_BLOCK = 0.03, 3e-4
 # A first-order run takes a few hundred eigendecompositions if all goes well.
 _SECONDS_PER_CUBE = 2e-7
 _SECONDS_PER_EQUATION_CUBE = 2e-11
-_MOST_ENTRIES = 3e6
+_MOST_ENTRIES, _LARGEST_BASIS = 3e6, 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,10 @@ def rung(sub: Subproblem, plan: Plan) -> Rung:
     """Price a plan by its block sizes alone; one that is out of reach costs infinity."""
     try:
         problem = compile_subproblem(sub, plan.power).problem
+        order = plan.order or least_order(problem)
+        cliques = choose_cliques(problem, order, plan.sparsity)
+        if max(basis_size(problem, clique, order) for clique in cliques) > _LARGEST_BASIS:
+            return Rung(sub, plan, math.inf)
         layout = choose_layout(problem, plan.order, plan.sparsity)
     except TooLargeError:
         return Rung(sub, plan, math.inf)
@@ -81,7 +88,7 @@ def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
 def multipliers(reduced: Subproblem, run: Run) -> Iterator[Rung]:
     """Powers of 1 + |x|^2, which can make a sum of squares where no box helps."""
     sub = strengthen(normalize(reduced, run.pool.point))
-    if not compile_subproblem(sub).bounded:
+    if np.isinf(sub.upper - sub.lower)[variables_of(sub.model.objective)].any():
         for power in range(1, _HIGHEST_POWER + 1):
             yield rung(sub, Plan(None, "auto", power=power))
 

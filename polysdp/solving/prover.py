@@ -1,6 +1,7 @@
 """From a dual matrix, wherever an engine left it, to the best identity that the checker accepts."""
 
 import math
+import time
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from polysdp_solvers.search.entry import enter_cone
 from polysdp_solvers.search.roots import shifted_into_cone, square_roots
 
 _MARGIN_STEPS = 40
+_SETTLING_SECONDS = 2.0
 # In units of the largest entry times the block size: room for the rounding errors of one row.
 _MARGIN = 30 * float(np.finfo(float).eps)
 
@@ -112,9 +114,18 @@ class Prover:
         """Where the Gram matrices are forced to be singular, go to their face exactly."""
         from polysdp.certificates.exactness.settling import settle
 
+        run, level = self.run, identity.level
+        # It is slow, so a bound that leaves the gap open gets it only if there is no other.
+        only_hope = self._known_state is None and run.bound.verdict.bound == -math.inf
+        if not (only_hope or run.closes(level)):
+            return
+        if level < math.inf:
+            identity = replace(identity, level=min(level, run.pool.value))
+        patience = math.inf if run.options.fixes_relaxation else max(_SETTLING_SECONDS, run.elapsed)
+        deadline = min(run.deadline, time.monotonic() + patience)
         loss = (self.run.slack() or self.run.options.tol * self.run.pool.unit) / 4
         with self.run.timed("checking"):
-            self._keep(*settle(self.state, identity, loss, self.run.deadline))
+            self._keep(*settle(self.state, identity, loss, deadline))
 
     def _keep(self, identity: Identity, verdict: Verdict) -> None:
         def rank(of: Verdict) -> tuple[bool, bool, float]:
