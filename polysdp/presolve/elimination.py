@@ -1,5 +1,6 @@
 """Removing variables that the box fixes or an equality defines."""
 
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 
@@ -34,11 +35,18 @@ def eliminate(sub: Subproblem, thorough: bool = False) -> Subproblem:
     kept = {*sub.model.integers, *binaries(sub.model)}
     if sub.empty or len(kept) == len(sub.lower):
         return sub
-    for number in range(len(sub.model.equalities)):
-        candidates = [v for v in _isolated(sub.model.equalities[number]) if v not in kept]
-        if candidates and (variable := _choose(sub, number, candidates, thorough)) is not None:
-            sub = _substitute(sub, variable, number)
-    return sub
+    system, small = None, len(sub.lower) <= _FEW
+    for number, equality in enumerate(sub.model.equalities):
+        equality = equality if system is None else system.tables[number + 1]
+        if candidates := [v for v in _isolated(equality) if v not in kept]:
+            system = system or _System(sub)
+            usable = [v for v in candidates if system.is_harmless(v, number + 1, small)]
+            if not usable and degree_of(equality) == 1 and (thorough and small):
+                usable = [v for v in candidates if not system.is_in_long_table(v)]
+            if usable:
+                # A variable without bounds leaves no inequality behind.
+                system.solve(min(usable, key=lambda v: len(system.holders[v]) > 2), number)
+    return sub if system is None else system.subproblem()
 
 
 def _isolated(equality: ExactPolynomial) -> list[int]:
@@ -56,48 +64,64 @@ def _isolated(equality: ExactPolynomial) -> list[int]:
     return list(variables[alone].tolist())
 
 
-def _choose(sub: Subproblem, number: int, candidates: list[int], thorough: bool) -> int | None:
-    model, equality = sub.model, sub.model.equalities[number]
-    others = [p for p in (*model.equalities, *model.inequalities) if p is not equality]
-    small = len(sub.lower) <= _FEW
-    linear = degree_of(equality) == 1
-    in_products = np.zeros(len(sub.lower) + 1, bool)
-    coupled = np.zeros(len(sub.lower) + 1, bool)
-    for polynomial in (model.objective, *others):
-        rows = polynomial.monomials
-        if len(rows) > LONG:
-            in_products[rows] = coupled[rows] = True
-        elif rows.shape[1] > 1:
-            in_products[rows[rows[:, -2] >= 0]] = True
-        if polynomial is not model.objective and len(variables_of(polynomial)) > 1:
-            coupled[rows] = True
-    usable = [v for v in candidates if not in_products[v] and (small or not coupled[v])]
-    if not usable and linear and ((thorough and small) or len(variables_of(equality)) == 1):
-        usable = candidates
-    # A variable without bounds leaves no inequality behind.
-    free = [v for v in usable if not coupled[v] and np.isinf([sub.lower[v], sub.upper[v]]).all()]
-    return next(iter(free + usable), None)
+class _System:
+    """The objective, equalities and inequalities in one list, and which hold each variable."""
 
+    def __init__(self, sub: Subproblem) -> None:
+        self._sub, model = sub, sub.model
+        self.tables = [model.objective, *model.equalities, *model.inequalities]
+        self.holders: dict[int, set[int]] = defaultdict(set)
+        self._steps: list[Eliminate] = []
+        self._values: list[ExactPolynomial] = []
+        for place, table in enumerate(self.tables):
+            for variable in variables_of(table).tolist():
+                self.holders[variable].add(place)
 
-def _substitute(sub: Subproblem, variable: int, number: int) -> Subproblem:
-    model = sub.model
-    rest = model.equalities[number].terms()
-    pivot = rest.pop((variable,))
-    value = scale(rest, -1 / Fraction(pivot))
+    def is_in_long_table(self, variable: int) -> bool:
+        """Whether substituting for it would take long."""
+        return any(len(self.tables[place].coefficients) > LONG for place in self.holders[variable])
 
-    def rewrite(polynomial: ExactPolynomial) -> ExactPolynomial:
-        if variable not in polynomial.monomials:
-            return polynomial
-        return ExactPolynomial.of(substitute(polynomial.terms(), {variable: value}))
+    def is_harmless(self, variable: int, own: int, small: bool) -> bool:
+        """Whether it is in no product and, unless the problem is small, joins no constraints."""
+        if len(variables_of(self.tables[own])) == 1 and not self.is_in_long_table(variable):
+            return True
+        for place in self.holders[variable] - {own}:
+            rows = self.tables[place].monomials
+            if len(rows) > LONG or (rows.shape[1] > 1 and variable in rows[rows[:, -2] >= 0]):
+                return False
+            if place and not small and len(variables_of(self.tables[place])) > 1:
+                return False
+        return True
 
-    lower, upper = sub.lower.copy(), sub.upper.copy()
-    lower[variable], upper[variable] = -np.inf, np.inf
-    model = replace(
-        model,
-        objective=rewrite(model.objective),
-        equalities=tuple(map(rewrite, model.equalities)),
-        inequalities=tuple(map(rewrite, model.inequalities)),
-    )
-    steps = (*sub.steps, Eliminate(variable, number))
-    definitions = (*sub.definitions, ExactPolynomial.of(value))
-    return Subproblem(model, lower, upper, sub.relaxed, steps, definitions)
+    def solve(self, variable: int, equality: int) -> None:
+        """Substitute what the equality says of the variable."""
+        rest = self.tables[equality + 1].terms()
+        value = scale(rest, -1 / Fraction(rest.pop((variable,))))
+        for place in sorted(self.holders[variable]):
+            old = self.tables[place]
+            new = self.tables[place] = ExactPolynomial.of(
+                substitute(old.terms(), {variable: value})
+            )
+            for other in variables_of(old).tolist():
+                self.holders[other].discard(place)
+            for other in variables_of(new).tolist():
+                self.holders[other].add(place)
+        self._steps.append(Eliminate(variable, equality))
+        self._values.append(ExactPolynomial.of(value))
+
+    def subproblem(self) -> Subproblem:
+        """The state after the substitutions so far."""
+        if not self._steps:
+            return self._sub
+        sub, (objective, *constraints) = self._sub, self.tables
+        count, gone = len(sub.model.equalities), [step.variable for step in self._steps]
+        lower, upper = sub.lower.copy(), sub.upper.copy()
+        lower[gone], upper[gone] = -np.inf, np.inf
+        model = replace(
+            sub.model,
+            objective=objective,
+            equalities=tuple(constraints[:count]),
+            inequalities=tuple(constraints[count:]),
+        )
+        steps, definitions = (*sub.steps, *self._steps), (*sub.definitions, *self._values)
+        return Subproblem(model, lower, upper, sub.relaxed, steps, definitions)

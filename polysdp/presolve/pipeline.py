@@ -1,5 +1,7 @@
 """The presolve steps in their default order."""
 
+import math
+
 from polysdp.modelling.model import Model
 from polysdp.presolve.elimination import eliminate, fix
 from polysdp.presolve.narrowing import narrow
@@ -12,22 +14,27 @@ from polysdp_solvers.arrays import Floats
 _CUTOFF_ROOM = 1e-3
 
 
-def presolve(model: Model, cutoff: float | None = None, center: Floats | None = None) -> Subproblem:
-    """The model, ready to be relaxed.
-
-    `cutoff` is the best known value of the minimization (negated for a maximization), and
-    `center` the point that has it.
-    """
-    # Beyond the first order, each variable less is worth more than its box.
-    polynomials = (model.objective, *model.equalities, *model.inequalities)
-    thorough = any(p.monomials.shape[1] > 2 for p in polynomials)
-    return strengthen(normalize(reduce(model, cutoff, thorough), center))
-
-
-def reduce(model: Model, cutoff: float | None = None, thorough: bool = False) -> Subproblem:
+def reduce(model: Model) -> Subproblem:
     """The model with a narrow box and without needless variables, in its own coordinates."""
     boxed = narrow(start(model))
-    sub = eliminate(boxed, thorough)
-    if cutoff is not None:
-        return fix(narrow(sub, cutoff + _CUTOFF_ROOM * abs(cutoff)))
+    sub = eliminate(boxed)
     return sub if sub is boxed else fix(narrow(sub))
+
+
+def cut_off(sub: Subproblem, value: float) -> Subproblem:
+    """Narrow the box to where the minimized objective can be as low as a known value."""
+    return fix(narrow(sub, value + _CUTOFF_ROOM * abs(value))) if math.isfinite(value) else sub
+
+
+def presolve(
+    reduced: Subproblem, cutoff: float = math.inf, center: Floats | None = None
+) -> Subproblem:
+    """A reduced problem, ready for its first relaxation.
+
+    `cutoff` is the best known value of the minimization, and `center` the point that has it.
+    """
+    sub = cut_off(reduced, cutoff)
+    # Beyond the first order, each variable less is worth more than its box.
+    if any(polynomial.monomials.shape[1] > 2 for polynomial in sub.polynomials):
+        sub = eliminate(sub, thorough=True)
+    return strengthen(normalize(sub, center))

@@ -94,6 +94,14 @@ def _concluded(prover: Prover, report: Report) -> Attempt:
     return Attempt(Bound(proof, prover.verdict, report), prover.verdict.bound)
 
 
+def _lacks_only_digits(prover: Prover, solution: Solution) -> bool:
+    """Whether an engine stalled where more accuracy could close the gap."""
+    if solution.stop_reason is not StopReason.STALLED or not np.isfinite(solution.S).all():
+        return False
+    run, doubt = prover.run, 10 * solution.residuals.worst * prover.compiled.scale
+    return doubt > run.slack() and run.closes(prover.level(solution.S) + doubt)
+
+
 def _run_engine(prover: Prover, start: tuple[Floats, Floats] | None, quiet: bool) -> Solution:
     run, program = prover.run, prover.program
     quick = run.options.solver in ("auto", "interior-point") and max(program.cone.sizes) <= 60
@@ -106,8 +114,15 @@ def _run_engine(prover: Prover, start: tuple[Floats, Floats] | None, quiet: bool
         # Where the certificate search has failed, rank one is unlikely and rounding will not help.
         hopeful = start is None and not quiet
         turns = engines.schedule(program, settings, hopeful, run.options.solver)
-        if quiet and turns[0].engine == "interior-point":
-            turns = turns[:1]  # a node gains more from a split than from the last digits
-        solution = engines.take_turns(program, settings, propose, turns, start)
+        if turns[0].engine == "interior-point" and (quiet or not run.options.fixes_relaxation):
+            solution = engines.take_turns(program, settings, propose, turns[:1], start)
+            if turns[1:] and not quiet and _lacks_only_digits(prover, solution):
+                more = engines.take_turns(
+                    program, settings, None, turns[1:], (solution.X, solution.S)
+                )
+                if more.residuals.worst < solution.residuals.worst:
+                    solution = replace(more, engines=solution.engines + more.engines)
+        else:
+            solution = engines.take_turns(program, settings, propose, turns, start)
     run.note_stop(solution.stop_reason)
     return solution

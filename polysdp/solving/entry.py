@@ -8,7 +8,6 @@ import numpy as np
 from polysdp.certificates.proof import Rescale
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
-from polysdp.presolve.pipeline import reduce
 from polysdp.presolve.subproblem import Subproblem, start
 from polysdp.solving.attempt import attempt
 from polysdp.solving.binary import solve_binary, takes_binary_route
@@ -83,7 +82,7 @@ def estimate(problem: "Problem", order: int | None, sparsity: str) -> tuple[int,
 def _find_points(run: Run) -> None:
     options, pool = run.options, run.pool
     with run.timed("presolve"):
-        reduced = reduce(run.model)
+        reduced = run.reduced
         space = compile_subproblem(normalize(reduced))
         _refuse_early(run)
     if options.x0 is not None:

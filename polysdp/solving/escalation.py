@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from polysdp.branching.tree import Tree
 from polysdp.presolve.normalization import normalize
-from polysdp.presolve.pipeline import presolve, reduce
+from polysdp.presolve.pipeline import cut_off, presolve
 from polysdp.presolve.shapes import degree_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
@@ -37,7 +37,7 @@ def escalate(run: Run) -> None:
         _start_budget(run)
         return solve_binary(run)
     with run.timed("presolve"):
-        sub = presolve(run.model, _cutoff(run), run.pool.point)
+        sub = presolve(run.reduced, run.pool.value, run.pool.point)
     plan = Plan(None, run.options.sparsity)
     first = Bound() if _is_hopeless(sub, plan) else attempt(sub, plan, run).bound
     run.offer(first)
@@ -49,7 +49,7 @@ def escalate(run: Run) -> None:
     if _over(run):
         return None
     with run.timed("presolve"):
-        reduced = reduce(run.model, _cutoff(run))
+        reduced = cut_off(run.reduced, run.pool.value)
     if reduced.empty or not reduced.occurring.any():
         return run.offer(attempt(reduced, Plan(), run).bound)
     branching = _Branching(reduced, run)
@@ -149,10 +149,6 @@ def _is_hopeless(sub: Subproblem, plan: Plan) -> bool:
 def _start_budget(run: Run) -> None:
     if run.options.time_limit is None:
         run.deadline = time.monotonic() + _DEFAULT_BUDGET
-
-
-def _cutoff(run: Run) -> float | None:
-    return run.pool.value if run.pool.best else None
 
 
 def _gap(run: Run) -> float:

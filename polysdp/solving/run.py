@@ -6,12 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from polysdp.certificates.checker import Verdict
 from polysdp.certificates.proof import Curve, Proof
 from polysdp.modelling.model import Model
+from polysdp.presolve.pipeline import reduce
+from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.gap import relative_gap
 from polysdp.solving.options import Options
 from polysdp.solving.pool import Pool
@@ -59,6 +62,11 @@ class Run:
         self.timings: dict[str, float] = defaultdict(float)
         self.display = Display(options.progress)
         self._bounds: list[Bound] = []
+
+    @cached_property
+    def reduced(self) -> Subproblem:
+        """The part of presolve that needs no point."""
+        return reduce(self.model)
 
     @property
     def bound(self) -> Bound:
