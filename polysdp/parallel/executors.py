@@ -54,12 +54,9 @@ _running = 0
 def _one_blas_thread() -> Iterator[None]:
     """The limit holds for the whole process, so the last task to end lifts it."""
     global _running
-    import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded before it can be limited)
-    from threadpoolctl import threadpool_limits
-
     with _lock:
         if not _running:
-            _limits.enter_context(threadpool_limits(1))
+            _limits.enter_context(_limit_on_own_thread())
         _running += 1
     try:
         yield
@@ -68,3 +65,29 @@ def _one_blas_thread() -> Iterator[None]:
             _running -= 1
             if not _running:
                 _limits.close()
+
+
+@contextmanager
+def _limit_on_own_thread() -> Iterator[None]:
+    """threadpoolctl lets only the thread that set a limit lift it, and tasks end in any order."""
+    import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded before it can be limited)
+    from threadpoolctl import threadpool_limits
+
+    limit, limited, released = ExitStack(), threading.Event(), threading.Event()
+
+    def hold() -> None:
+        with limit:
+            try:
+                limit.enter_context(threadpool_limits(1))
+            finally:
+                limited.set()
+            released.wait()
+
+    holder = threading.Thread(target=hold, daemon=True)
+    holder.start()
+    try:
+        limited.wait()
+        yield
+    finally:
+        released.set()
+        holder.join()

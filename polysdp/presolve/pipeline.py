@@ -2,21 +2,19 @@
 
 import math
 
-from polysdp.modelling.model import Model
 from polysdp.presolve.elimination import eliminate, fix
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.strengthening import strengthen
-from polysdp.presolve.subproblem import Subproblem, start
+from polysdp.presolve.subproblem import Subproblem
 from polysdp_solvers.arrays import Floats
 
 # Room above the best known value, so that every minimizer is well inside the box.
 _CUTOFF_ROOM = 1e-3
 
 
-def reduce(model: Model) -> Subproblem:
-    """The model with a narrow box and without needless variables, in its own coordinates."""
-    boxed = narrow(start(model))
+def reduce(boxed: Subproblem) -> Subproblem:
+    """A narrowed problem without its needless variables, in its own coordinates."""
     sub = eliminate(boxed)
     return sub if sub is boxed else fix(narrow(sub))
 

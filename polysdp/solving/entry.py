@@ -118,7 +118,7 @@ def _refuse_early(run: Run) -> None:
 
 def _boxed(run: Run) -> Subproblem:
     value = run.pool.value
-    return narrow(start(run.model), value + _CUTOFF_ROOM * abs(value) if run.pool.best else None)
+    return narrow(run.boxed, value + _CUTOFF_ROOM * abs(value) if run.pool.best else None)
 
 
 def _solve_one_relaxation(run: Run) -> None:

@@ -11,10 +11,12 @@ from polysdp.presolve.shapes import degree_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
 from polysdp.solving.binary import solve_binary, takes_binary_route
+from polysdp.solving.compiled import compile_subproblem
 from polysdp.solving.ladders import Rung, box_cost, cost_of, multipliers, orders, rung
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Bound, Run
 from polysdp.unbounded.escape import find_escape
+from polysdp_relaxations.bases.choice import clones_pay
 from polysdp_solvers.control import StopReason
 from polysdp_solvers.errors import TooLargeError
 
@@ -37,7 +39,7 @@ def escalate(run: Run) -> None:
         _start_budget(run)
         return solve_binary(run)
     with run.timed("presolve"):
-        sub = presolve(run.reduced, run.pool.value, run.pool.point)
+        sub = _first_subproblem(run)
     plan = Plan(None, run.options.sparsity)
     first = Bound() if _is_hopeless(sub, plan) else attempt(sub, plan, run).bound
     run.offer(first)
@@ -133,6 +135,18 @@ class _Branching:
         tree, self._tree, run = self._tree, None, self._run
         if tree is not None and not run.settled and tree.floor > run.bound.verdict.bound:
             run.offer(tree.checked())
+
+
+def _first_subproblem(run: Run) -> Subproblem:
+    """Cloning is tight without implied inequalities, and they would cost it its single block."""
+    value, point, sparsity = run.pool.value, run.pool.point, run.options.sparsity
+    if sparsity in ("auto", "cloning"):
+        for plain in dict.fromkeys((run.boxed, run.reduced)):
+            if plain.empty:
+                break
+            if sparsity == "cloning" or clones_pay(compile_subproblem(plain).problem, None):
+                return normalize(cut_off(plain, value), point)
+    return presolve(run.reduced, value, point)
 
 
 def _is_hopeless(sub: Subproblem, plan: Plan) -> bool:

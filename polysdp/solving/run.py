@@ -13,8 +13,9 @@ import numpy as np
 from polysdp.certificates.checker import Verdict
 from polysdp.certificates.proof import Curve, Proof
 from polysdp.modelling.model import Model
+from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.pipeline import reduce
-from polysdp.presolve.subproblem import Subproblem
+from polysdp.presolve.subproblem import Subproblem, start
 from polysdp.solving.gap import relative_gap
 from polysdp.solving.options import Options
 from polysdp.solving.pool import Pool
@@ -64,9 +65,14 @@ class Run:
         self._bounds: list[Bound] = []
 
     @cached_property
+    def boxed(self) -> Subproblem:
+        """The problem as written, in the box that its constraints imply."""
+        return narrow(start(self.model))
+
+    @cached_property
     def reduced(self) -> Subproblem:
         """The part of presolve that needs no point."""
-        return reduce(self.model)
+        return reduce(self.boxed)
 
     @property
     def bound(self) -> Bound:

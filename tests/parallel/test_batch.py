@@ -1,9 +1,11 @@
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from threading import Event
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 from polysdp.parallel.batch import solve_many
 from polysdp.parallel.executors import submit
@@ -59,15 +61,35 @@ def test_a_dead_process_loses_only_its_own_problem():
     assert_solved(rest)
 
 
-def test_a_task_has_one_blas_thread_and_the_limit_is_lifted_afterwards():
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    with ThreadPoolExecutor(1) as executor:
-        submit(executor, threads).result()
-        with threadpool_limits(2):
-            assert submit(executor, threads).result() == {1}
-            assert 2 in threads()
+
+def threads_around_two_tasks():
+    """The task that starts first also ends first, so another thread has to lift the limit."""
+    first_in, second_in, first_out = Event(), Event(), Event()
+
+    def task(entered, leave):
+        entered.set()
+        leave.wait(30)
+        return blas_threads()
+
+    before = blas_threads()
+    with ThreadPoolExecutor(2) as executor:
+        first = submit(executor, task, first_in, second_in)
+        first_in.wait(30)
+        second = submit(executor, task, second_in, first_out)
+        during = first.result()
+        first_out.set()
+        return before, during | second.result(), blas_threads()
+
+
+def test_tasks_have_one_blas_thread_and_the_limit_is_lifted_afterwards(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        before, during, after = fresh.submit(threads_around_two_tasks).result()
+    assert during == {1}
+    assert max(after) == max(before)
 
 
 def test_bad_arguments_are_named():

@@ -5,13 +5,18 @@ from hypothesis import strategies as st
 
 from polysdp.certificates.checker.state import replay
 from polysdp.presolve.elimination import eliminate
+from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import cut_off, presolve, reduce
 from polysdp.presolve.products import mccormick, separate
 from polysdp.presolve.strengthening import strengthen
-from polysdp.presolve.subproblem import restore, transform
+from polysdp.presolve.subproblem import restore, start, transform
 from polysdp_relaxations.monomials import evaluate
 from tests.presolve.problems import model, planted, value
+
+
+def reduced(problem):
+    return reduce(narrow(start(problem)))
 
 
 @settings(derandomize=True, deadline=None, max_examples=100)
@@ -19,7 +24,7 @@ from tests.presolve.problems import model, planted, value
 def test_the_checker_reaches_the_same_state_and_the_point_survives(seed, thorough):
     problem, point = planted(seed)
     x = np.array(point, float)
-    sub = normalize(eliminate(cut_off(reduce(problem), 1.0), thorough), x, always=thorough)
+    sub = normalize(eliminate(cut_off(reduced(problem), 1.0), thorough), x, always=thorough)
     sub = strengthen(sub, thorough, mccormick(sub, 20 * thorough))
     state = replay(problem, sub.steps)
     assert not sub.empty
@@ -32,28 +37,28 @@ def test_the_checker_reaches_the_same_state_and_the_point_survives(seed, thoroug
 
 def test_a_defined_objective_variable_is_substituted():
     problem = model("txy", "t", ["2*t - x**4 - x*y"], ["1 - x**2 - y**2"], sense="max")
-    sub = presolve(reduce(problem))
+    sub = presolve(reduced(problem))
     assert sub.model.objective.terms() == {(1, 1, 1, 1): -0.5, (1, 2): -0.5}
     assert restore(sub, np.array([0, 1, 3.0])).tolist() == [2, 1, 3]
 
 
 def test_a_definition_that_would_raise_the_degree_stays():
-    assert not presolve(reduce(model("tx", "t**2 + x", ["t - x**2"]))).definitions
+    assert not presolve(reduced(model("tx", "t**2 + x", ["t - x**2"]))).definitions
 
 
 def test_signs_and_spheres_are_left_alone():
     problem = model("sxy", "s*x*y + x", ["s**2 - 1", "x**2 + y**2 - 1"])
-    sub = presolve(reduce(problem), 0.5, np.array([1, 0.6, 0.8]))
+    sub = presolve(reduced(problem), 0.5, np.array([1, 0.6, 0.8]))
     assert sub.polynomials == (problem.objective, *problem.equalities)
 
 
 def test_other_pairs_of_values_become_signs():
-    sub = presolve(reduce(model("x", "x", ["(x - 2)*(x - 5)"])))
+    sub = presolve(reduced(model("x", "x", ["(x - 2)*(x - 5)"])))
     assert sub.model.equalities[0].terms() == {(0, 0): 2.25, (): -2.25}
 
 
 def test_a_far_box_comes_to_the_origin_as_one_product():
-    sub = presolve(reduce(model("x", "-x**2", [], ["x - 1000", "1016 - x", "2*x - 2000"])))
+    sub = presolve(reduced(model("x", "-x**2", [], ["x - 1000", "1016 - x", "2*x - 2000"])))
     assert [p.terms() for p in sub.polynomials[1:]] == [{(): 1, (0, 0): -1}]
 
 
@@ -62,17 +67,17 @@ def test_unbounded_variables_regain_their_natural_size(shift, scale):
     x, y = (f"(({name} - {shift})/{scale})" for name in "xy")
     problem = model("xy", f"({x}**2 + {y} - 11)**2 + ({x} + {y}**2 - 7)**2")
     minimizers = shift + scale * np.array([[3, 2], [-3.77931, -3.283186]])
-    z = transform(presolve(reduce(problem), 0.0, minimizers[0]), minimizers)
+    z = transform(presolve(reduced(problem), 0.0, minimizers[0]), minimizers)
     assert np.abs(z).max() < 10 and np.abs(z[0] - z[1]).min() > 0.3
 
 
 def test_the_cutoff_bounds_a_coercive_objective_around_every_minimizer():
-    sub = cut_off(reduce(model("x", "(x**2 - 4)**2")), 0.0)
+    sub = cut_off(reduced(model("x", "(x**2 - 4)**2")), 0.0)
     assert -10 < sub.lower[0] <= -2 and 2 <= sub.upper[0] < 10
 
 
 def test_only_moments_from_outside_the_feasible_set_violate_a_product():
-    sub = reduce(model("xy", "x*y", [], ["x", "y", "1 - x - y"]))
+    sub = reduced(model("xy", "x*y", [], ["x", "y", "1 - x - y"]))
 
     def violated(point):
         def moments(basis):
@@ -88,7 +93,7 @@ def test_only_moments_from_outside_the_feasible_set_violate_a_product():
 def test_many_implied_intervals_enter_as_one_ball():
     names = [f"x{v}" for v in range(20)]
     sub = presolve(
-        reduce(model(names, "x0*x1", [], ["1 - " + " - ".join(f"{x}**4" for x in names)]))
+        reduced(model(names, "x0*x1", [], ["1 - " + " - ".join(f"{x}**4" for x in names)]))
     )
     assert len(sub.relaxed) == 2
     assert value(sub.polynomials[-1].terms(), [0] * 20) == pytest.approx(20)
