@@ -37,6 +37,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - md_in_html
   - pymdownx.highlight:
       noclasses: true
   - pymdownx.superfences

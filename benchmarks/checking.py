@@ -1,13 +1,13 @@
 """The cost and the loss of checking one large identity, in units of one `eigh` of its size."""
 
-import argparse
 import itertools
-import sys
 import time
 import tracemalloc
+from collections.abc import Sequence
 
 import numpy as np
 
+from benchmarks.tables import Table
 from polysdp.certificates.checker import check
 from polysdp.certificates.checker.algebra import group, stack
 from polysdp.certificates.checker.residual import reduced
@@ -76,10 +76,10 @@ def _cloning(count, random):
 _FAMILIES = {"binary": (_binary, 60), "sphere": (_sphere, 60), "cloning": (_cloning, 1000)}
 
 
-def run(quick: bool = False, families=tuple(_FAMILIES)) -> str:
+def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
     """Check a planted identity of each family."""
-    lines = ["| family | n | units | relative loss | peak memory |", "| --- " * 5 + "|"]
-    for name in families:
+    table = Table("family", "n", "units", "relative loss", "peak MB")
+    for name in instances or _FAMILIES:
         build, count = _FAMILIES[name]
         model, basis, gram, level, multiples = build(
             count // (3 if quick else 1), np.random.default_rng(0)
@@ -97,14 +97,5 @@ def run(quick: bool = False, families=tuple(_FAMILIES)) -> str:
         units, peak = (time.process_time() - start) / unit, tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         loss = (level - verdict.bound) / abs(level)
-        lines.append(f"| {name} | {len(basis)} | {units:.2f} | {loss:.1e} | {peak / 1e6:.0f} MB |")
-        print(lines[-1], file=sys.stderr)
-    return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("families", nargs="*", default=list(_FAMILIES))
-    arguments = parser.parse_args()
-    print(run(arguments.quick, arguments.families))
+        table.add(name, len(basis), f"{units:.2f}", f"{loss:.1e}", f"{peak / 1e6:.0f}")
+    return str(table)

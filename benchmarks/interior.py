@@ -1,12 +1,11 @@
 """Clarabel against QICS on one block, in each form, beside the estimates that choose among them."""
 
-import argparse
-import sys
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from benchmarks.instances import binary_quadratic, quartic_on_sphere
+from benchmarks.tables import Table
 from polysdp.problem import Problem
 from polysdp_solvers.control import Settings
 from polysdp_solvers.interior.plans import plans
@@ -19,33 +18,22 @@ INSTANCES: dict[str, tuple[Callable[[], Problem], int]] = {
 }
 QUICK = ("binary9", "binary29", "quartic4")
 # Ways that are estimated to take longer are not run.
-SECONDS = 40
+SECONDS = 10
 
 
 def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
     """A table with one row for each library and form. The first row of an instance is chosen."""
-    rows = ["| instance | block | library | form | estimate s | CPU s | residual |"]
-    rows.append("| --- " * 7 + "|")
+    table = Table("instance", "block", "library", "form", "estimate s", "CPU s", "residual")
     for name in instances or (QUICK if quick else INSTANCES):
         build, order = INSTANCES[name]
         program = build().relax(order=order, sparsity="dense")._built.program
         for plan in plans(program):
-            outcome = "not run | "
+            outcome = ["not run"]
             if plan.seconds < SECONDS:
                 record, start = Record(program, Settings(1e-8)), time.process_time()
                 attempt(program, plan, record)
                 seconds = time.process_time() - start
-                outcome = f"{seconds:.3f} | {record.solution().residuals.worst:.0e}"
-            rows.append(
-                f"| {name} | {max(program.cone.sizes)} | {plan.library} "
-                f"| {'kernel' if plan.listed else 'image'} | {plan.seconds:.3f} | {outcome} |"
-            )
-            print(rows[-1], file=sys.stderr)
-    return "\n".join([*rows, ""])
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("instances", nargs="*")
-    print(run(**vars(parser.parse_args())))
+                outcome = [f"{seconds:.3f}", f"{record.solution().residuals.worst:.0e}"]
+            way = plan.library, "kernel" if plan.listed else "image"
+            table.add(name, max(program.cone.sizes), *way, f"{plan.seconds:.3f}", *outcome)
+    return str(table)

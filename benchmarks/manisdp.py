@@ -4,18 +4,17 @@ The paper's seconds are medians of three other instances, on ten cores, to resid
 include local search and a checked certificate, at the default tolerance.
 """
 
-import argparse
-import sys
 import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from benchmarks import instances as families
+from benchmarks.tables import Table
 from polysdp.applications.matrix_completion import matrix_completion
 from polysdp.sdp.solving import solve_sdp
 
-SECONDS = 300
+SECONDS = 60
 # name: builder, size, options, the paper's seconds
 CASES = {
     "binary-10": (families.binary_quadratic, 10, {"order": 2}, 0.18),
@@ -31,15 +30,15 @@ COMPLETION = "completion-2000"
 QUICK = ("binary-10", "quartic-10", "hankel-10")
 
 
-def _certified(name: str) -> str:
+def _certified(name: str) -> tuple[object, ...]:
     build, size, options, paper = CASES[name]
     problem, start = build(size), time.perf_counter()
     result = problem.solve(solver="manisdp", certify_first=False, time_limit=SECONDS, **options)
     seconds, block = time.perf_counter() - start, max(result.block_sizes, default=0)
-    return f"{block} | {result.status} | {result.gap:.0e} | {seconds:.1f} | {paper}"
+    return block, result.status, f"{result.gap:.0e}", f"{seconds:.1f}", paper
 
 
-def _completed() -> str:
+def _completed() -> tuple[object, ...]:
     """Rank 10, with 400 n places drawn with replacement."""
     size, rng = 1000, np.random.default_rng(0)
     matrix = rng.standard_normal((size, 10)) @ rng.standard_normal((10, size))
@@ -48,20 +47,12 @@ def _completed() -> str:
     completion = matrix_completion(observed)
     result = solve_sdp(completion.sdp, solver="manisdp")
     error = np.linalg.norm(completion.decode(result) - matrix) / np.linalg.norm(matrix)
-    return f"{2 * size} | {result.status} | {error:.0e} | {result.seconds:.1f} | 7.92"
+    return 2 * size, result.status, f"{error:.0e}", f"{result.seconds:.1f}", 7.92
 
 
 def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
     """One row an instance. The error is the gap, or for completion that of the matrix."""
-    rows = ["| instance | block | status | error | s | paper's s |", "| --- " * 6 + "|"]
+    table = Table("instance", "block", "status", "error", "s", "paper's s (other machine)")
     for name in instances or (QUICK if quick else (*CASES, COMPLETION)):
-        rows.append(f"| {name} | {_completed() if name == COMPLETION else _certified(name)} |")
-        print(rows[-1], file=sys.stderr)
-    return "\n".join([*rows, ""])
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("instances", nargs="*")
-    print(run(**vars(parser.parse_args())))
+        table.add(name, *(_completed() if name == COMPLETION else _certified(name)))
+    return str(table)

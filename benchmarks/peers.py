@@ -1,4 +1,4 @@
-"""Other SDP solvers on a max-cut bound, each in its own process with limits on time and memory.
+"""Other SDP solvers on an SDPA file, each in its own process with limits on time and memory.
 
 Run as a module, this file is that process for the solvers that are Python packages.
 """
@@ -6,9 +6,7 @@ Run as a module, this file is that process for the solvers that are Python packa
 import importlib.util
 import math
 import re
-import resource
 import shutil
-import subprocess
 import sys
 import time
 from dataclasses import dataclass
@@ -17,15 +15,14 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sparse
 
-from polysdp_solvers.arrays import Sparse
-from polysdp_solvers.memory import memory_limit
+from benchmarks.processes import capped, module_command
+from polysdp.formats.sdpa import read_sdpa
+from polysdp.sdp.model import SDP
 
-TOL = 1e-8
-PEERS = ("dsdp5", "csdp", "sdpa", "clarabel", "scs")
-# SDPA's defaults, in the order of its parameter file, but for the two tolerances.
-_SDPA_PARAMETERS = (100, TOL, 1e2, 2.0, -1e12, 1e12, 0.1, 0.2, 0.9, TOL)
-_SDPA_PRINTING = ("NOPRINT", "NOPRINT", "NOPRINT", "%+18.12e")
+PROGRAM = "problem.dat-s"
 _VALUE = re.compile(r"(?:Dual objective value:|objValPrimal =|DSDP Solution:|bound:) +(\S+)")
+# Debian's default BLAS is the reference one, which would slow CSDP and DSDP many times over.
+_OPENBLAS = next(Path("/usr/lib").glob("*/openblas-pthread"), None)
 
 
 @dataclass(frozen=True)
@@ -36,70 +33,80 @@ class PeerRun:
     value: float = math.nan
     failure: str = ""
 
+    def agrees(self, value: float, accuracy: float) -> bool:
+        return math.isclose(self.value, value, rel_tol=accuracy)
 
-def run_peer(name: str, folder: Path, cap: float) -> PeerRun:
-    """Solve the program in `folder`: problem.dat-s, or cost.npz for max <C, X>, diag X = 1."""
-    if name in ("clarabel", "scs"):
-        found = importlib.util.find_spec(name) is not None
-        command = [sys.executable, "-P", __file__, name]
-    else:
-        found = shutil.which(name) is not None
-        parameters = map(str, (*_SDPA_PARAMETERS, *_SDPA_PRINTING))
-        (folder / "parameters").write_text("\n".join(parameters) + "\n")
-        command = {
-            "csdp": ["csdp", "problem.dat-s"],
-            "sdpa": ["sdpa", "-ds", "problem.dat-s", "-o", "answer", "-p", "parameters"],
-            "dsdp5": ["dsdp5", "problem.dat-s", "-gaptol", str(TOL)],
-        }[name]
-    if not found:
+    def cell(self, value: float, accuracy: float) -> str:
+        """The seconds, if the run reached this value; otherwise what happened."""
+        if self.failure:
+            return f"> {self.seconds:.1f}" if self.failure == "time" else self.failure
+        return f"{self.seconds:.2f}" + ("" if self.agrees(value, accuracy) else " (inexact)")
+
+
+def run_peer(name: str, folder: Path, cap: float, tol: float) -> PeerRun:
+    """Solve the file `PROGRAM` in `folder`, with the solver's defaults but for its tolerances."""
+    in_python = name in ("clarabel", "scs")
+    if not (importlib.util.find_spec(name) if in_python else shutil.which(name)):
         return PeerRun(0.0, failure="absent")
+    if in_python:
+        command = module_command("benchmarks.peers", name, str(tol))
+    else:
+        command = ["env", f"LD_LIBRARY_PATH={_OPENBLAS}"] if _OPENBLAS else []
+        command += _program_command(name, folder, tol)
     start = time.perf_counter()
-    try:
-        output = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, timeout=cap, preexec_fn=_guard
-        ).stdout
-    except subprocess.TimeoutExpired:
-        return PeerRun(cap, failure="time")
+    output, ended = capped(command, folder, cap)
     seconds = time.perf_counter() - start
+    if not ended:
+        return PeerRun(cap, failure="time")
     if (value := _VALUE.search(output)) is None:
         return PeerRun(seconds, failure="failed")
-    # Starting Python is not the solver's time.
+    # Starting Python and reading the file are not the solver's time.
     own = re.search(r"own seconds: (\S+)", output)
-    return PeerRun(float(own[1]) if own else seconds, abs(float(value[1])))
+    return PeerRun(float(own[1]) if own else seconds, float(value[1]) * (-1) ** (name == "dsdp5"))
 
 
-def _guard() -> None:
-    limit = int(memory_limit() / 2)
-    resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+def _program_command(name: str, folder: Path, tol: float) -> list[str]:
+    if name == "csdp":
+        (folder / "param.csdp").write_text(f"axtol={tol}\natytol={tol}\nobjtol={tol}\n")
+        return [name, PROGRAM]
+    if name == "sdpa":
+        numbers = 100, tol, 1e2, 2.0, -1e12, 1e12, 0.1, 0.2, 0.9, tol
+        lines = *map(str, numbers), "NOPRINT", "NOPRINT", "NOPRINT", "%+18.12e"
+        (folder / "parameters").write_text("\n".join(lines) + "\n")
+        return [name, "-ds", PROGRAM, "-o", "answer", "-p", "parameters"]
+    return [name, PROGRAM, "-gaptol", str(tol)]
 
 
-def _solve_conic(name: str, C: Sparse) -> float:
-    """min sum(y) with Diag(y) - C semidefinite, the form in which Clarabel uses the sparsity."""
-    size, upper = C.shape[0], sparse.triu(C).tocoo()
-
-    def places(i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        i, j = i.astype(np.int64), j.astype(np.int64)
-        return j * (j + 1) // 2 + i if name == "clarabel" else i * size - i * (i + 1) // 2 + j
-
-    b, rows = np.zeros(size * (size + 1) // 2), np.arange(size)
-    b[places(upper.row, upper.col)] = -upper.data * np.where(upper.row == upper.col, 1, 2**0.5)
-    A = sparse.csc_matrix((-np.ones(size), (places(rows, rows), rows)), (len(b), size))
+def _solve_conic(name: str, sdp: SDP, tol: float) -> float:
+    """min b'y with sum(y_i A_i) - C semidefinite, the form in which Clarabel uses the sparsity."""
+    matrix, block, i, j, value = (np.asarray(column) for column in sdp.entries())
+    sizes, i, j = np.array(sdp.block_sizes), i.astype(np.int64), j.astype(np.int64)
+    linear, lengths = sizes <= 1, np.where(sizes < 0, -sizes, sizes * (sizes + 1) // 2)
+    # SCS wants the linear rows first.
+    order, starts = np.argsort(~linear, kind="stable"), np.zeros_like(sizes)
+    starts[order] = np.cumsum(lengths[order]) - lengths[order]
+    by_rows, by_columns = i * sizes[block] - i * (i + 1) // 2 + j, j * (j + 1) // 2 + i
+    places = starts[block] + np.where(linear[block], i, by_rows if name == "scs" else by_columns)
+    entries = -value * np.where(i == j, 1, 2**0.5), (places, matrix)
+    both = sparse.csc_matrix(entries, (lengths.sum(), len(sdp.b) + 1))
+    A, b = both[:, 1:], both[:, 0].toarray().ravel()
+    count, squares = int(lengths[linear].sum()), sizes[~linear].tolist()
     if name == "scs":
         import scs
 
-        data = {"A": A, "b": b, "c": np.ones(size)}
-        solver = scs.SCS(data, {"s": [size]}, eps_abs=TOL, eps_rel=TOL, verbose=False)
-        return float(solver.solve()["info"]["pobj"])
+        data, cone = {"A": A, "b": b, "c": sdp.b}, {"l": count, "s": squares}
+        return scs.solve(data, cone, eps_abs=tol, eps_rel=tol, verbose=False)["info"]["pobj"]
     import clarabel
 
-    settings, cones = clarabel.DefaultSettings(), [clarabel.PSDTriangleConeT(size)]
+    settings = clarabel.DefaultSettings()
     settings.verbose = settings.chordal_decomposition_complete_dual = False
-    zero = sparse.csc_matrix((size, size))
-    return float(clarabel.DefaultSolver(zero, np.ones(size), A, b, cones, settings).solve().obj_val)
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tol
+    cones = [clarabel.NonnegativeConeT(count), *map(clarabel.PSDTriangleConeT, squares)]
+    zero = sparse.csc_matrix((len(sdp.b), len(sdp.b)))
+    return clarabel.DefaultSolver(zero, sdp.b, A, b, cones, settings).solve().obj_val
 
 
 if __name__ == "__main__":
-    cost, started = sparse.load_npz("cost.npz"), time.perf_counter()
-    print("bound:", _solve_conic(sys.argv[1], cost))
+    program, started = read_sdpa(Path(PROGRAM)), time.perf_counter()
+    print("bound:", _solve_conic(sys.argv[1], program, float(sys.argv[2])))
     print("own seconds:", time.perf_counter() - started)

@@ -3,6 +3,7 @@
 import re
 import resource
 import subprocess
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -26,6 +27,12 @@ def in_fresh_process(function: Callable[..., Value], *arguments: Any) -> Value:
 def peak_megabytes() -> float:
     """This process's largest resident size. `getrusage` would count its parent's too."""
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-6
+
+
+def module_command(module: str, *arguments: str) -> list[str]:
+    """The command that runs one of these modules from any folder."""
+    root = Path(__file__).resolve().parents[1]
+    return ["env", f"PYTHONPATH={root}", sys.executable, "-m", module, *arguments]
 
 
 def capped(command: Sequence[str], folder: Path, cap: float) -> tuple[str, bool]:

@@ -3,15 +3,12 @@
 An instance matches if it is within one unit of the last published digit, in 120 s or less.
 """
 
-import argparse
-import csv
-import sys
 import time
-from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-from benchmarks.data import DATA
+from benchmarks.data import DATA, references
+from benchmarks.tables import Table, folded, tally
 from polysdp.formats.sdpa import read_sdpa
 from polysdp.sdp.result import SDPResult
 from polysdp.sdp.solving import solve_sdp
@@ -30,40 +27,26 @@ def verdict(result: SDPResult, reference: dict[str, str]) -> str:
     published = Decimal(reference["value"])
     unit = 10.0 ** int(published.as_tuple().exponent)
     if abs(result.value - float(published)) <= unit:
-        return "matches" if result.seconds <= SECONDS else "too slow"
+        if result.seconds > SECONDS:
+            return "too slow"
+        return "matches" if result.status == "solved" else "matches, but is not called solved"
     return "SOLVED BUT DIFFERS" if result.status == "solved" else "differs"
 
 
 def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
     """A table with one row an instance, and the counts."""
-    with (DATA / "sdplib" / "reference.csv").open(newline="") as stream:
-        references = {row["file"].removesuffix(".dat-s"): row for row in csv.DictReader(stream)}
-    rows = [
-        "| name | m | n | engines | status | residual | value | published | verdict | s | CPU s |",
-        "| --- " * 11 + "|",
-    ]
-    counts: Counter[str] = Counter()
-    for name in instances or (QUICK if quick else references):
-        reference = references[name]
-        sdp, start = read_sdpa(DATA / "sdplib" / reference["file"]), time.process_time()
+    published = {file.removesuffix(".dat-s"): row for file, row in references("sdplib").items()}
+    answer = "engines", "status", "residual", "value", "published"
+    table, verdicts = Table("name", "m", "n", *answer, "verdict", "s"), []
+    for name in instances or (QUICK if quick else published):
+        reference = published[name]
+        sdp = read_sdpa(DATA / "sdplib" / reference["file"])
         # A callback ends a run that is too slow. A time limit would be an option that steers it.
         end = time.monotonic() + SECONDS
         result = solve_sdp(sdp, callback=lambda _, end=end: time.monotonic() > end)
-        counts[outcome := verdict(result, reference)] += 1
-        counts["matches and is called solved"] += outcome == "matches" and result.status == "solved"
-        rows.append(
-            f"| {name} | {len(sdp.b)} | {sum(map(abs, sdp.block_sizes))} "
-            f"| {', '.join(result.engines)} | {result.status} | {result.residuals.worst:.0e} "
-            f"| {result.value:.8g} | {reference['value']} | {outcome} "
-            f"| {result.seconds:.1f} | {time.process_time() - start:.1f} |"
-        )
-        print(rows[-1], file=sys.stderr)
-    totals = [f"| {outcome} | {count} |" for outcome, count in counts.most_common()]
-    return "\n".join([*rows, "", "| verdict | instances |", "| --- | --- |", *totals, ""])
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("instances", nargs="*")
-    print(run(**vars(parser.parse_args())))
+        verdicts.append(verdict(result, reference))
+        sizes = len(sdp.b), sum(map(abs, sdp.block_sizes))
+        ending = ", ".join(result.engines), result.status, f"{result.residuals.worst:.0e}"
+        values = f"{result.value:.8g}", reference["value"]
+        table.add(name, *sizes, *ending, *values, verdicts[-1], f"{result.seconds:.1f}")
+    return f"{tally(verdicts)}\n{folded(table)}"

@@ -4,8 +4,6 @@ Times run from problem in to checked result out. The paper's are from its Tables
 other instances and another machine, and count its SDP solver (LMBM) alone.
 """
 
-import argparse
-import sys
 import time
 from collections.abc import Sequence
 
@@ -14,6 +12,7 @@ import scipy.sparse as sparse
 import sympy
 
 import polysdp
+from benchmarks.tables import Table
 
 # Variables, inequalities, equalities, order, and the paper's seconds.
 INSTANCES = {
@@ -61,29 +60,14 @@ def quadratic_program(
 
 def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
     """A table with one row an instance."""
-    rows = [
-        "| instance | order | largest block | status | gap | seconds | paper's seconds |",
-        "| --- | --- | --- | --- | --- | --- | --- |",
-    ]
+    times = "s", "paper's s (other machine)"
+    table = Table("instance", "order", "largest block", "status", "gap", *times)
     for name in instances or (QUICK if quick else INSTANCES):
         size, inequalities, equalities, order, published = INSTANCES[name]
         problem = quadratic_program(size, inequalities, equalities)
         start = time.perf_counter()
         result = problem.solve(solver="spectral", order=order, sparsity="dense", tol=1e-8)
         seconds = time.perf_counter() - start
-        rows.append(
-            f"| {name} | {order} | {max(result.block_sizes)} | {result.status} "
-            f"| {result.gap:.1e} | {seconds:.2f} | {published} |"
-        )
-        print(rows[-1], file=sys.stderr)
-    return "\n".join(rows)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("instances", nargs="*", metavar="instance", help=", ".join(INSTANCES))
-    arguments = parser.parse_args()
-    if unknown := set(arguments.instances) - set(INSTANCES):
-        parser.error(f"no instance is called {', '.join(sorted(unknown))}")
-    print(run(arguments.quick, arguments.instances))
+        outcome = max(result.block_sizes), result.status, f"{result.gap:.1e}"
+        table.add(name, order, *outcome, f"{seconds:.2f}", published)
+    return str(table)

@@ -1,0 +1,70 @@
+"""The sections of docs/benchmarks.md. A benchmark is a module that has markers on that page."""
+
+import fcntl
+import importlib
+import os
+import platform
+import re
+import shlex
+from collections.abc import Sequence
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from threadpoolctl import threadpool_info
+
+from polysdp.formats.atomic import replace_atomically
+from polysdp_solvers.memory import memory_limit
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+_LIBRARIES = ("NumPy", "SciPy", "Clarabel", "QICS", "cyipopt", "scikit-sparse")
+
+
+def names(page: Path = PAGE) -> list[str]:
+    """The benchmarks, in the page's order."""
+    return re.findall(r"^<!-- begin (\w+) -->$", page.read_text(encoding="utf-8"), re.MULTILINE)
+
+
+def measure(name: str, quick: bool, instances: Sequence[str]) -> str:
+    """Run one benchmark in this process: its tables, then its command and the machine."""
+    tables = importlib.import_module(f"benchmarks.{name}").run(quick, tuple(instances))
+    flags = ["--quick"] * quick + ["--instances"] * bool(instances) + list(instances)
+    command = shlex.join(["python", "-m", "benchmarks", name, *flags])
+    return f"{tables.strip()}\n\n`{command}` on {_machine()}; {versions(_LIBRARIES)}.\n"
+
+
+def record(name: str, section: str, page: Path = PAGE) -> None:
+    """Replace what stands between a benchmark's markers."""
+    # Another runner may finish at the same moment. The file is replaced, so lock its folder.
+    folder = os.open(page.parent, os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        begin, end = f"<!-- begin {name} -->\n", f"<!-- end {name} -->\n"
+        before, rest = page.read_text(encoding="utf-8").split(begin)
+        _, after = rest.split(end)
+        with replace_atomically(page) as stream:
+            stream.write(f"{before}{begin}\n{section}\n{end}{after}".encode())
+    finally:
+        os.close(folder)
+
+
+def versions(packages: Sequence[str]) -> str:
+    """Each package with its version."""
+    found = []
+    for package in packages:
+        try:
+            found.append(f"{package} {version(package)}")
+        except PackageNotFoundError:
+            found.append(f"no {package}")
+    return ", ".join(found)
+
+
+def _machine() -> str:
+    import scipy.linalg  # noqa: F401  (loads BLAS, if the benchmark has not)
+
+    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    threads = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+    return (
+        f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else platform.machine()} "
+        f"with {memory_limit() / 1e9:.0f} GB, {threads} BLAS thread{'s' * (threads > 1)}, "
+        f"Python {platform.python_version()}"
+    )
