@@ -3,13 +3,14 @@
 import csv
 from collections.abc import Callable
 from functools import partial
-from itertools import chain, combinations_with_replacement
+from itertools import chain, combinations_with_replacement, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse as sparse
+import sympy as sp
 from scipy.spatial.transform import Rotation
 
 from benchmarks.data import DATA
@@ -60,6 +61,30 @@ def rotation_search(pairs: int, outliers: float = 0.5, seed: int = 0) -> Problem
     """Rotation search as in section 5.3 of the STRIDE paper."""
     source, target, _ = paired_vectors(pairs, outliers, seed)
     return applications.rotation_search(source, target, NOISE_BOUND).problem
+
+
+def typed_rotation_search(pairs: int, outliers: float = 0.5, seed: int = 0) -> Problem:
+    """The same in SymPy, with signs for clones, the rotation matrix written out, and mixed names."""
+    source, target, _ = paired_vectors(pairs, outliers, seed)
+    names = np.random.default_rng(seed).permutation(4 + pairs)
+    x, y, z, w, *signs = (sp.Symbol(f"t{number}") for number in names)
+    R = [
+        [w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)],
+        [2 * (x * y + z * w), w * w - x * x + y * y - z * z, 2 * (y * z - x * w)],
+        [2 * (x * z - y * w), 2 * (y * z + x * w), w * w - x * x - y * y + z * z],
+    ]
+    costs = [
+        (1 + s) / 2 * sum(e**2 for e in b - np.array(R) @ a) / NOISE_BOUND**2 + (1 - s) / 2
+        for a, b, s in zip(source, target, signs, strict=True)
+    ]
+    unit = [x * x + y * y + z * z + w * w - 1, *(s * s - 1 for s in signs)]
+    return Problem(sp.Add(*costs), equalities=unit)
+
+
+def chained_rosenbrock(size: int) -> Problem:
+    """The sum of 100 (x[i+1] - x[i]^2)^2 + (1 - x[i])^2, with no constraint."""
+    x = sp.symbols(f"x:{size}")
+    return Problem(sp.Add(*(100 * (b - a**2) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))))
 
 
 def regression_samples(

@@ -8,10 +8,11 @@ import numpy as np
 from polysdp.certificates.proof import Identity, Multiples, Squares
 from polysdp.modelling.model import ExactPolynomial
 from polysdp.presolve.subproblem import Subproblem, restore, transform
+from polysdp.solving.completion import CompletedSquare
 from polysdp_relaxations.decomposition import Decomposition
 from polysdp_relaxations.division import divide_by_sphere
 from polysdp_relaxations.layout import Layout
-from polysdp_relaxations.monomials import multiply, stack, trim
+from polysdp_relaxations.monomials import evaluate, multiply, stack, trim
 from polysdp_relaxations.polynomials import ONE, ArrayPolynomial, ArrayProblem, combine
 from polysdp_relaxations.structure import find_structure
 from polysdp_solvers.arrays import Floats, Integers
@@ -23,7 +24,7 @@ class Compiled:
 
     `variables`, `equalities` and `inequalities` give `sub`'s numbers for those of `problem`, and
     each constraint was divided by its scale. `subtracted` lists (equality, quotient) pairs whose
-    products were taken off the objective.
+    products were taken off the objective, as the `completed` squares were off `sub`'s.
     """
 
     sub: Subproblem
@@ -37,6 +38,7 @@ class Compiled:
     scale: float
     subtracted: tuple[tuple[int, ArrayPolynomial], ...] = ()
     power: int = 0
+    completed: tuple[CompletedSquare, ...] = ()
 
     @property
     def bounded(self) -> bool:
@@ -51,6 +53,10 @@ class Compiled:
         """Points in these coordinates, in all of `sub`'s."""
         z = np.zeros((*points.shape[:-1], len(self.sub.lower))).clip(self.sub.lower, self.sub.upper)
         z[..., self.variables] = points
+        for square in reversed(self.completed):
+            z[..., square.variable] = (
+                evaluate(square.centre.monomials, z) @ square.centre.coefficients
+            )
         return z
 
     def outward(self, points: Floats) -> Floats:
@@ -83,6 +89,7 @@ class Compiled:
             return Identity(math.inf, squares, multiples if len(which) else None)
         positive = tuple(self.variables.tolist()) if self.power else ()
         level = self.offset + scale * parts.level
+        squares += tuple(square.as_squares() for square in self.completed)
         return Identity(level, squares, multiples if len(which) else None, self.power, positive)
 
 

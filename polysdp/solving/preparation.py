@@ -1,12 +1,13 @@
 """Building the relaxation that a plan asks for, in the coordinates that suit it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polysdp.presolve.rescaling import rescale
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.compiled import Compiled, compile_subproblem
+from polysdp.solving.completion import complete_squares
 from polysdp_relaxations.bases.choice import choose_layout, clones_pay
 from polysdp_relaxations.builder import build
 from polysdp_relaxations.cloning.basis import stiff_when_high
@@ -44,13 +45,19 @@ class Prepared:
 def prepare(
     sub: Subproblem, plan: Plan, point: Floats | None = None, reorient: bool = True
 ) -> Prepared:
-    """`point` is a good point of the original problem. `reorient` allows a further `Rescale`."""
+    """`point` is a good point of the original problem.
+
+    `reorient` allows the changes that only pay at the root: a `Rescale`, or completed squares.
+    """
     compiled = compile_subproblem(sub, plan.power, keep_all=plan.basis is not None)
     cloned = plan.sparsity == "cloning" or (
         plan.sparsity == "auto" and plan.basis is None and clones_pay(compiled.problem, plan.order)
     )
     if cloned and reorient:
         compiled = _with_stiff_indicators(compiled)
+    elif reorient and plan.basis is None and not plan.power:
+        rest, squares = complete_squares(sub)
+        compiled = replace(compile_subproblem(rest), completed=squares) if squares else compiled
     problem = compiled.problem
     layout = choose_layout(problem, plan.order, "cloning" if cloned else plan.sparsity, plan.basis)
     scaling: Scaling | None

@@ -20,8 +20,11 @@ from polysdp_solvers.search.roots import shifted_into_cone, square_roots
 
 _MARGIN_STEPS = 40
 _SETTLING_SECONDS = 2.0
+# Beyond this, a repair takes seconds, and is not tried for the last digits of a sure bound.
+_MOST_SETTLED_ENTRIES = 1500
 # In units of the largest entry times the block size: room for the rounding errors of one row.
-_MARGIN = 30 * float(np.finfo(float).eps)
+_THIN_MARGIN = float(np.finfo(float).eps)
+_MARGIN = 30 * _THIN_MARGIN
 
 
 class Prover:
@@ -62,7 +65,10 @@ class Prover:
             self._submit(near, factors or square_roots(self.program.cone, near), ray)
             if self._is_near(level):
                 return
-        self._with_margin(duals, S, ray)
+        self._with_margin(duals, S, ray, _MARGIN)
+        # Each block's margin lowers the bound a little, and there may be thousands.
+        if factors and self.run.closes(level) and not self.done:
+            self._with_margin(duals, S, ray, _THIN_MARGIN)
         if not self.compiled.bounded and not self._is_near(level):
             last = self._submit(S, factors or square_roots(self.program.cone, S), ray)
             if last is not None and not self._is_near(level):
@@ -77,14 +83,14 @@ class Prover:
         # While the gap stays open anyway, a small share of it is not worth more work.
         return lost <= 1e-3 * min(self.run.pool.value - level, self.compiled.scale + abs(level))
 
-    def _with_margin(self, duals: DualSet, S: Floats, ray: bool) -> None:
+    def _with_margin(self, duals: DualSet, S: Floats, ray: bool, room: float) -> None:
         """Factor S less a multiple of the identity, which then absorbs the rounding errors."""
         program, cone = self.program, self.program.cone
         unscaled = list(cone.stacks(cone.identity()))
         for _ in range(2):
             unscaled = self.relaxation.scale(unscaled, inverse=True)
         shape = np.concatenate([stack.ravel() for stack in unscaled])
-        margin = _MARGIN * (max(cone.sizes) + 10) * np.abs(S).max() / shape.max() * shape
+        margin = room * (max(cone.sizes) + 10) * np.abs(S).max() / shape.max() * shape
         shifted = DualSet(program, None, duals.objective - program.embedding.gather(margin))
         start = shifted.nearest(S - margin)
         floor = max(margin.max(), -cone.lowest_eigenvalues(start).min()) / 2
@@ -117,7 +123,10 @@ class Prover:
         run, level = self.run, identity.level
         # It is slow, so a bound that leaves the gap open gets it only if there is no other.
         only_hope = self._known_state is None and run.bound.verdict.bound == -math.inf
+        sure = self.identity is not None and self.verdict.rigor != "numerical"
         if not (only_hope or run.closes(level)):
+            return
+        if sure and self.program.cone.length > _MOST_SETTLED_ENTRIES:
             return
         if level < math.inf:
             identity = replace(identity, level=min(level, run.pool.value))

@@ -13,6 +13,7 @@ from polysdp_solvers.arrays import Floats
 from polysdp_solvers.indexed import IndexedProgram
 from polysdp_solvers.program import residuals
 from polysdp_solvers.search.affine import DualSet
+from polysdp_solvers.search.complement import stays_sparse
 from polysdp_solvers.search.entry import Entry, Inspector, enter_cone
 from polysdp_solvers.search.rivals import enter_with_rivals
 
@@ -53,11 +54,13 @@ def search(prover: Prover) -> Entry | None:
 
     while changed and not run.must_stop() and (points := _null_points(prover)) is not None:
         changed, entry = False, _with_rivals(prover, points, look)
+        if entry is not None:
+            run.note_stop(entry.stop_reason)
         if entry is None or not (entry.factors or changed or run.must_stop()):
             duals = DualSet(program, prover.relaxation.vectors(points, _ACTIVE))
             start = program.cost if entry is None else entry.S
             entry = enter_cone(duals, start, run.settings(0), _STEPS, inspect=look)
-        run.note_stop(entry.stop_reason)
+            run.note_stop(entry.stop_reason)
     return entry
 
 
@@ -94,7 +97,8 @@ def _null_points(prover: Prover) -> Floats | None:
     pool.add_mirror_images()
     if not 0 < len(pool.best) <= _MOST_NULL_VECTORS:
         return None
-    if len(sizes) > 2 and sum(sizes) * len(pool.best) > _LARGEST_COMPLEMENT:
+    dense = len(sizes) > 2 and not stays_sparse(prover.program)
+    if dense and sum(sizes) * len(pool.best) > _LARGEST_COMPLEMENT:
         return None
     return prover.compiled.inward(pool.points)
 

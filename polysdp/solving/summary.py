@@ -30,10 +30,11 @@ def as_html(rows: Rows) -> str:
 
 
 def describe_blocks(sizes: tuple[int, ...]) -> str:
-    """Such as "3 blocks: 10, 4 (x2)"."""
+    """Such as "blocks of size 10, 4 (x2)"."""
     counts = sorted(Counter(sizes).items(), reverse=True)
     parts = [f"{size}" if count == 1 else f"{size} (x{count})" for size, count in counts]
-    return f"block of size {sizes[0]}" if len(sizes) == 1 else f"blocks of size {_listed(parts)}"
+    listed = _listed(parts, len(sizes))
+    return f"block of size {listed}" if len(sizes) == 1 else f"blocks of size {listed}"
 
 
 def result_rows(result: "Result") -> Rows:
@@ -43,7 +44,7 @@ def result_rows(result: "Result") -> Rows:
     if result.x is not None and result.status != "unbounded":
         pairs = zip(result.problem._model.names, result.x, strict=True)
         rows.append(("value", f"{result.value:.10g}"))
-        rows.append(("x", _listed([f"{name} = {value:.7g}" for name, value in pairs])))
+        rows.append(("x", _listed([f"{name} = {x:.7g}" for name, x in pairs], len(result.x))))
     if len(result.minimizers) > 1:
         rows.append(("minimizers", str(len(result.minimizers))))
     if result.status in ("infeasible", "unbounded"):
@@ -61,6 +62,6 @@ def result_rows(result: "Result") -> Rows:
     return rows + [("note", note) for note in result.problem._notes]
 
 
-def _listed(parts: list[str]) -> str:
-    more = [f"... ({len(parts)} in all)"] if len(parts) > _MOST_SHOWN else []
+def _listed(parts: list[str], total: int) -> str:
+    more = [f"... ({total} in all)"] if len(parts) > _MOST_SHOWN else []
     return ", ".join(parts[:_MOST_SHOWN] + more)

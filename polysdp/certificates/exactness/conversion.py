@@ -1,6 +1,7 @@
 """Making a whole certificate exact, leaf by leaf."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from polysdp.certificates.verification import lower_bound, verify
 from polysdp_solvers.memory import require_memory
 
 _BYTES_PER_ENTRY = 600
+# An identity with no more Gram entries than this may well be read by a person.
+_READABLE_ENTRIES = 300
 
 
 def make_exact(claim: Claim, tol: float) -> Claim:
@@ -29,9 +32,13 @@ def make_exact(claim: Claim, tol: float) -> Claim:
         size = np.abs(objective.coefficients[(objective.monomials >= 0).any(axis=1)]).max(initial=0)
         target -= tol * max(abs(target), min(1.0, size or 1.0))
 
+    single = isinstance(claim.proof.conclusion, Identity)
+
     def exact_leaf(state: State, identity: Identity) -> Identity:
         entries = sum(len(batch.bases) * batch.bases.shape[1] ** 2 for batch in identity.squares)
         require_memory(_BYTES_PER_ENTRY * entries, "an exact check", "Keep the rigorous one.")
+        if single and 0 < entries <= _READABLE_ENTRIES and (tidy := _tidy(state, identity, target)):
+            return tidy
         # A float is a rational, and whatever absorbs the rounding errors absorbs the residual.
         if check(state, Proof((), identity), exact=True).bound >= target:
             return identity
@@ -48,3 +55,18 @@ def make_exact(claim: Claim, tol: float) -> Claim:
         raise CertificateError(f"no exact proof was found: {reason}.")
     bound = verdict.bound if claim.model.sense == "min" else -verdict.bound
     return claim._replace(proof=proof, bound=bound, rigor="exact")
+
+
+def _tidy(state: State, identity: Identity, target: float) -> Identity | None:
+    """A rounded and projected identity, with a short level and few digits, if one is found."""
+    loss = 0.0
+    if identity.level < math.inf:
+        if not 0 < (room := identity.level - target) < math.inf:
+            return None
+        loss = 2.0 ** math.floor(math.log2(room / 4))
+        identity = replace(identity, level=loss * math.floor(identity.level / loss))
+    try:
+        tidy = repair(state, identity, loss)
+    except (CertificateError, np.linalg.LinAlgError):
+        return None
+    return tidy if check(state, Proof((), tidy), exact=True).bound >= target else None

@@ -6,19 +6,14 @@ Schur complement K = J N J*, with a row for each entry of V.
 """
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse as sparse
 
-from polysdp_solvers.arrays import Floats, Sparse
+from polysdp_solvers.arrays import Floats
 from polysdp_solvers.indexed import IndexedProgram
+from polysdp_solvers.search.complement import RIDGE, dense_solver, sparse_solver, stays_sparse
 
-# K is singular, since stationarity implies some of its equations. A ridge well above single
-# precision's noise keeps that noise from being amplified; refinement removes its effect.
-_RIDGE = 1e-7
 _REFINEMENTS = 6
 _PASSES = 6
 _SETTLED = 1e-7
-_CHUNK_ENTRIES = 2e7
 
 
 class DualSet:
@@ -35,7 +30,11 @@ class DualSet:
         self.vectors = vectors and _orthonormal(vectors)
         if self.vectors:
             self._mixing, self._touch = program.embedding.times_vectors(program.cone, self.vectors)
-            self._factor = self._factor_complement(self.vectors)
+            self._solve = (
+                sparse_solver(program, self.vectors, self._touch)
+                if stays_sparse(program)
+                else dense_solver(program, self.vectors, self._mixing, self._touch, self._restrict)
+            )
 
     def direction(self, G: Floats) -> Floats:
         """Project onto the directions of the set, in G's own precision."""
@@ -73,9 +72,7 @@ class DualSet:
         excess = self._restrict(products - self._mixing @ (self._touch @ unknowns))
         U = np.zeros(len(excess))
         for _ in range(1 + refinements):
-            for transposed in (1, 0):
-                right = excess + _RIDGE * U if transposed else U
-                U = scipy.linalg.blas.dtrsv(self._factor, right, trans=transposed)
+            U = self._solve(excess + RIDGE * U)
         U = self._restrict(U)
         unknowns -= self._free(self._touch.T @ (self._mixing.T @ U))
         vectors = self.vectors or []
@@ -104,32 +101,6 @@ class DualSet:
             flat = part.reshape(cone.sizes[k], -1)
             part -= (kernel @ (kernel.T @ flat)).reshape(part.shape)
         return rows
-
-    def _factor_complement(self, vectors: list[Floats]) -> Floats:
-        program = self.program
-        K = -(self._touch @ program.embedding.gram_inverse(self._touch.T.tocsr())).toarray()
-        K += _equation_part(program, sparse.csr_array(self._touch @ program.reach))
-        K = np.ascontiguousarray(self._mixing @ (self._mixing @ K).T)
-        start = 0
-        for V in (block for run in vectors for block in run):
-            own = K[start : start + V.size, start : start + V.size]
-            own += (V[:, None, None, :] / 2 * V.T[None, :, :, None]).reshape(own.shape)
-            own[np.diag_indices(V.size)] += 0.5
-            start += V.size
-        if program.cone.kernels:
-            K = self._restrict(np.ascontiguousarray(self._restrict(K).T))
-        K[np.diag_indices(len(K))] += _RIDGE
-        return np.asarray(scipy.linalg.cholesky(K.T, overwrite_a=True, check_finite=False))
-
-
-def _equation_part(program: IndexedProgram, coupling: Sparse) -> Floats:
-    """What the equations give back to K."""
-    rows, equations = coupling.shape
-    part, step = np.empty((rows, rows)), max(1, int(_CHUNK_ENTRIES / equations))
-    for first in range(0, rows, step):
-        chunk = coupling[first : first + step].toarray().T
-        part[first : first + step] = (coupling @ program.solve_equations(chunk)).T
-    return part
 
 
 def _orthonormal(vectors: list[Floats]) -> list[Floats]:
