@@ -183,7 +183,7 @@ class _Writer:
                 ):
                     if root and scale:
                         rest -= weight * scale * root**2
-                        square = sympy.Pow(self.shown(root), 2, evaluate=False)
+                        square = sympy.Pow(self.shown(root), 2, evaluate=root.is_constant())
                         terms.append(_product(_number(scale), shown, square))
         multiples, rest = self.multiples(view, identity, rest)
         terms += [_product(self.shown(q), self.shown(h)) for q, h in multiples if q and h]

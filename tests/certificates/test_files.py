@@ -193,6 +193,14 @@ def test_truncation_nesting_and_newer_versions_get_clear_messages(tmp_path):
         Certificate.load(tmp_path)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("between", "last"), [("\r\n", "\r\n"), (" \n", ""), ("\n\n", "\n \n")])
+def test_a_small_certificate_survives_an_editor(tmp_path, encoding, between, last):
+    text = between.join(SAMPLE.read_text().splitlines()) + last
+    (path := tmp_path / "edited.cert").write_bytes(text.encode(encoding))
+    assert Certificate.load(path).verify().reason == Certificate.load(SAMPLE).verify().reason
+
+
 def test_the_problem_must_be_the_same_up_to_order():
     x0, x1, x2 = sp.symbols("x0:3")
     constraints = [x0 <= 3, sp.Eq(x2**2, 1), x0 >= 1, sp.Eq(x1, x2 / 3 - x0**2)]

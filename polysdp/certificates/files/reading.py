@@ -1,5 +1,6 @@
 """Reading a certificate, with every field checked for its form. What it proves is not judged."""
 
+import codecs
 import json
 import math
 import re
@@ -38,7 +39,11 @@ _KINDS = {dict: "an object", list: "a list", int: "an integer", str: "a string"}
 
 def read(content: bytes, path: Any = None) -> Claim:
     """The claim that these bytes hold. Raises `FormatError`, which names `path`."""
-    first = re.match(SIGNATURE + rb" ([1-9][0-9]{0,8})\r?\n", content)
+    # A small certificate is plain text, and may have been through an editor.
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16", "replace").encode()
+    content = content.removeprefix(codecs.BOM_UTF8)
+    first = re.match(SIGNATURE + rb" ([1-9][0-9]{0,8})\s*\n", content)
     if not first:
         raise FormatError("this is not a polysdp certificate.", path)
     if (version := int(first[1])) > VERSION:
@@ -48,15 +53,24 @@ def read(content: bytes, path: Any = None) -> Claim:
             path,
         )
     try:
-        end = content.find(b"\n", first.end())
-        require(end >= 0, "the file is cut short")
-        header = json.loads(content[first.end() : end].decode(), object_pairs_hook=_unique)
+        header, end = _header(content, first.end())
         reader = _Reader(memoryview(content)[end + 1 :], len(content))
         claim = reader.claim(header)
-        require(reader.used == len(reader.payload), "the arrays do not fill the rest of the file")
+        rest = bytes(reader.payload[reader.used :])
+        require(not rest.strip(), "the arrays do not fill the rest of the file")
     except (Flaw, ValueError, OverflowError, RecursionError) as error:
         raise FormatError(f"the certificate is damaged: {error}.", path) from None
     return claim
+
+
+def _header(content: bytes, start: int) -> tuple[Any, int]:
+    """The line of JSON, and where it ends."""
+    end = content.find(b"\n", start) % (len(content) + 1)
+    try:
+        return json.loads(content[start:end].decode(), object_pairs_hook=_unique), end
+    except (json.JSONDecodeError, UnicodeDecodeError):
+        require(end < len(content), "the file is cut short")
+        raise
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
