@@ -28,9 +28,24 @@ from polysdp.certificates.proof import (
 from polysdp.certificates.rings import Ring
 from polysdp.certificates.trees import nodes
 from polysdp.certificates.verification import lower_bound, verify
+from polysdp.modelling.latex import latex_name
 from polysdp.modelling.variables import as_symbols
 
 _MOST_NUMBERS = 100_000
+
+
+def _latex(expression: Any) -> str:
+    """SymPy would pass a variable's name to the notebook as TeX."""
+    names = {symbol: latex_name(symbol.name) for symbol in expression.free_symbols}
+    return rf"$\displaystyle {sympy.latex(expression, symbol_names=names)}$"
+
+
+class _Equation(sympy.Eq):  # type: ignore[misc]
+    _repr_latex_ = _latex
+
+
+class _Cases(sympy.Tuple):  # type: ignore[misc]
+    _repr_latex_ = _latex
 
 
 @dataclass(frozen=True)
@@ -59,7 +74,7 @@ def to_sympy(claim: Claim, variables: Sequence[Any]) -> Any:
         curve = [
             sum(_number(c) * t**k for k, c in enumerate(row)) for row in claim.proof.coefficients
         ]
-        return sympy.Eq(sympy.Matrix(symbols), sympy.Matrix(curve), evaluate=False)
+        return _Equation(sympy.Matrix(symbols), sympy.Matrix(curve), evaluate=False)
     if lower_bound(claim) == -math.inf:
         raise CertificateError("the certificate proves no bound, so it has no identity.")
     listed = nodes(claim.proof)
@@ -84,7 +99,7 @@ def to_sympy(claim: Claim, variables: Sequence[Any]) -> Any:
         if writer.bound == math.inf and (identity := refutation(writer.root.state)):
             return writer.identity(writer.root, identity)
         raise CertificateError("the proof has no identity: it rests on interval propagation alone.")
-    return leaves[0][1] if len(listed) == 1 else sympy.Tuple(*leaves)
+    return leaves[0][1] if len(listed) == 1 else _Cases(*leaves)
 
 
 def _number(value: Any) -> Any:
@@ -188,7 +203,7 @@ class _Writer:
         multiples, rest = self.multiples(view, identity, rest)
         terms += [_product(self.shown(q), self.shown(h)) for q, h in multiples if q and h]
         terms += [self.shown(rest)] if rest else []
-        return sympy.Eq(left, sympy.Add(*terms, evaluate=False), evaluate=False)
+        return _Equation(left, sympy.Add(*terms, evaluate=False), evaluate=False)
 
     def multiples(self, view: _View, identity: Identity, rest: Any) -> tuple[list[Any], Any]:
         """Pairs of a multiplier and something that is 0, and the residual that they leave."""

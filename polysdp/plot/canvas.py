@@ -35,12 +35,16 @@ def require(function: str, subject: Any, *kinds: type) -> None:
         raise OptionError(f"plot.{function} takes a {wanted}, not {type(subject).__name__}.")
 
 
-def finish(ax: Any, title: str, x_label: str, y_label: str) -> Any:
-    """Label the axes in plain text, since a variable's name may look like TeX."""
+def finish(ax: Any, title: str, x_label: str, y_label: str, crowded: bool = False) -> Any:
+    """Label the axes in plain text, since a variable's name may look like TeX.
+
+    The legend of a `crowded` picture goes below it.
+    """
     plain = {"parse_math": False, "usetex": False}
     ax.set_title(title, loc="left", fontsize="medium", **plain)
     ax.set_xlabel(x_label, **plain)
     ax.set_ylabel(y_label, **plain)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.9)
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4}
+        ax.legend(fontsize="small", framealpha=0.9, **(below if crowded else {}))
     return ax

@@ -55,11 +55,12 @@ def landscape(subject: Result | Problem, *, limits: Any = None, ax: Any = None) 
     if result is not None and count == 1 and np.isfinite(result.bound):
         ax.axhline(result.bound, color=RED, linestyle="--", linewidth=1, label="proved bound")
     ax.set_xlim(window[0])
-    return finish(ax, title, model.names[0], model.names[1] if count == 2 else "objective")
+    x_label, y_label, *_ = *model.names, "objective"
+    return finish(ax, title, x_label, y_label, crowded=count == 2)
 
 
 def _draw_curve(ax: Any, model: Model, window: Floats) -> None:
-    x = np.linspace(*window[0], 4 * _SAMPLES)
+    x = np.linspace(window[0, 0], window[0, 1], 4 * _SAMPLES)
     y = _values(model.objective, x[:, None])
     if not (model.equalities or model.inequalities or model.integers):
         ax.plot(x, y, color=BLUE, linewidth=2)
@@ -93,6 +94,8 @@ def _draw_contours(ax: Any, model: Model, window: Floats) -> None:
         ax.fill([], [], facecolor="#f4f7f4", edgecolor=_INK, linestyle="--", label="pale: excluded")
     _mark_integers(ax, model, window)
     ax.set_ylim(window[1])
+    if np.isclose(*np.ptp(window, axis=1)):
+        ax.set_aspect("equal")
 
 
 def _shade(ax: Any, x: Floats, y: Floats, values: Any, sense: str) -> None:

@@ -54,3 +54,18 @@ def test_the_identity_uses_the_symbols_that_the_user_made():
     identity = ps.maximize(x * y, [x**2 + y**2 <= 2]).certificate.to_sympy()
     assert float(identity.lhs + x * y) == pytest.approx(1, abs=1e-5)
     assert sp.expand(identity.lhs - identity.rhs) == 0
+
+
+def test_a_notebook_shows_the_names_in_an_identity_as_plain_text():
+    odd = sp.Symbol("<b>$")
+    identity = ps.minimize(odd**4 - odd).certificate.exact().to_sympy()
+    shown = identity._repr_latex_()
+    assert "<b>" not in shown and r"{\lt}b{\gt}{\$}" in shown
+    assert isinstance(identity, sp.Eq) and str(identity).startswith("Eq(")
+
+
+def test_a_small_exact_identity_is_a_plain_sum_of_squares():
+    t = sp.Symbol("t", real=True)
+    identity = ps.minimize(t**4 - 3 * t**2 + t).certificate.exact().to_sympy()
+    assert sp.expand(identity.lhs - identity.rhs) == 0
+    assert all(term.is_nonnegative for term in identity.rhs.args)
