@@ -19,8 +19,10 @@ from polysdp_solvers.arrays import Floats
 
 _BATCH = 4
 _NEARLY_FEASIBLE, _GAIN = 1e-7, 1e-7
-# Checking a tree takes up to this share of the time that growing it took.
-_CHECKING_SHARE = 0.35
+# Checking is thought to take this share of the time of growing, until a trial has measured it.
+_CHECKING_SHARE = 0.5
+# The trial comes once growing has taken this share of the time that was left.
+_TRIAL_SHARE = 0.15
 # A box that has no bound after this many splits is not going to get one.
 _DEEPEST_WITHOUT_BOUND = 24
 
@@ -47,6 +49,8 @@ class Tree:
         # The least bound among boxes that need not or cannot be split.
         self._settled, self._seconds = math.inf, 0.0
         self._next_search = 0
+        self._trial_after = _TRIAL_SHARE * (run.deadline - time.monotonic())
+        self._checking_per_node: float | None = None
         root = bound_box(Box(sub), plan, run, root=True)
         self._report = root.report
         self._record(root, 0, -math.inf, 0)
@@ -62,15 +66,10 @@ class Tree:
         least = self._open[0][0] if self._open else math.inf
         return self._run.closes(least) or least >= self._settled
 
-    @property
-    def out_of_time(self) -> bool:
-        """Whether the time left is needed for checking."""
-        return time.monotonic() + _CHECKING_SHARE * self._seconds > self._run.deadline
-
     def grow(self, count: float) -> None:
         """Bound about this many more boxes, unless the search ends first."""
         run, goal = self._run, len(self._nodes) + count
-        while len(self._nodes) < goal and not (self.finished or self.out_of_time):
+        while len(self._nodes) < goal and not (self.finished or run.must_stop()):
             began, parents = time.monotonic(), []
             for _ in range(_BATCH if run.options.executor else 1):
                 if not self.finished:
@@ -81,6 +80,7 @@ class Tree:
                 known, depth = len(at.box.sub.steps), node.depth + 1
                 node.cases = tuple(self._record(next(answers), known, floor, depth) for _ in "<>")
             self._seconds += time.monotonic() - began
+            run.reserved = self._checking_seconds()
             if run.report("branching", bound=min(self.floor, run.pool.value)):
                 return
 
@@ -99,6 +99,16 @@ class Tree:
         with self._run.timed("checking"):
             verdict = check(self._run.model, proof)
         return Bound(proof, verdict, replace(self._report, nodes=len(self._nodes)))
+
+    def _checking_seconds(self) -> float:
+        """How long `checked` will take."""
+        if self._checking_per_node is None:
+            if self._seconds < self._trial_after or self.finished or self._run.must_stop():
+                return _CHECKING_SHARE * self._seconds
+            began = time.monotonic()
+            self._run.offer(self.checked())
+            self._checking_per_node = (time.monotonic() - began) / len(self._nodes)
+        return self._checking_per_node * len(self._nodes)
 
     def _record(self, found: Bounded, known: int, floor: float, depth: int) -> _Node:
         """`known` of the box's steps belong to its ancestors, which also proved `floor`."""

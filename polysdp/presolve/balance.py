@@ -19,14 +19,14 @@ def expand_about(polynomials: list[ExactPolynomial], centre: Floats) -> list[Exa
     """Taylor expansions, without the terms that would vanish if the centre were exact."""
     wobble = np.cos(np.arange(len(centre)) + 0.5) * _CENTRE_ERROR * (1 + np.abs(centre))
     here, nearby = (
-        {v: {(): Fraction(value), (v,): 1} for v, value in enumerate(point.tolist())}
+        {v: Terms({(): Fraction(value), (v,): 1}) for v, value in enumerate(point.tolist())}
         for point in (centre, centre + wobble)
     )
     expansions = []
     for polynomial in polynomials:
         terms = polynomial.terms()
         first, second = substitute(terms, here), substitute(terms, nearby)
-        steady: Terms = {m: v for m, v in first.items() if 4 * abs(second.get(m, 0) - v) < abs(v)}
+        steady = {m: v for m, v in first.items() if 16 * (second.get(m, 0) - v) ** 2 < v**2}
         expansions.append(ExactPolynomial.of(steady))
     return expansions
 

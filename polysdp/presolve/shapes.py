@@ -11,11 +11,12 @@ from polysdp_solvers.arrays import Integers
 
 # Beyond this many terms, a polynomial is not worth a Python object for each.
 LONG = 20_000
+_LARGEST = int(sys.float_info.max)
 
 
 def outward(value: Rational) -> tuple[float, float]:
     """The nearest floats at or below and at or above the value."""
-    if abs(value) > sys.float_info.max:
+    if not -_LARGEST <= value <= _LARGEST:
         return (sys.float_info.max, math.inf) if value > 0 else (-math.inf, -sys.float_info.max)
     near = float(value)
     if near == value:

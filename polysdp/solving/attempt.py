@@ -55,6 +55,9 @@ def solve_prepared(prepared: Prepared, run: Run, node: State | None = None) -> A
     if len(prepared.relaxation.unheld_terms) or run.must_stop():
         return Attempt(Bound(report=report))
     prover, start = Prover(prepared.compiled, prepared.relaxation, run, node), None
+    with run.timed("checking"):
+        # The replay cannot be cut short, so it goes before the engines, which can.
+        _ = prover.state
     with run.timed("solving"):
         searches = node is None and shortcut.goes_first(program, run)
         if searches and (entry := shortcut.search(prover)) is not None:

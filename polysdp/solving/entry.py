@@ -1,6 +1,7 @@
 """What `Problem.solve`, `certify` and `relax` do."""
 
 import math
+import time
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from polysdp.presolve.normalization import normalize
 from polysdp.presolve.subproblem import Subproblem, start
 from polysdp.solving.attempt import attempt
 from polysdp.solving.binary import solve_binary, takes_binary_route
-from polysdp.solving.compiled import compile_subproblem
+from polysdp.solving.compiled import Compiled, compile_subproblem
 from polysdp.solving.conclusion import conclude
 from polysdp.solving.escalation import escalate
+from polysdp.solving.ladders import lighten
 from polysdp.solving.options import parse_options
 from polysdp.solving.preparation import Plan, prepare
 from polysdp.solving.result import Result
@@ -21,8 +23,11 @@ from polysdp.solving.run import Run
 from polysdp.solving.trivial import box_bound
 from polysdp.unbounded.escape import find_escape
 from polysdp_relaxations.bases.choice import choose_layout
+from polysdp_relaxations.bases.cliques import basis_size, least_order
+from polysdp_relaxations.size import memory_needed
 from polysdp_solvers.control import StopReason
 from polysdp_solvers.errors import ModelError, OptionError
+from polysdp_solvers.memory import memory_limit
 
 if TYPE_CHECKING:
     from polysdp.problem import Problem
@@ -30,6 +35,8 @@ if TYPE_CHECKING:
 
 # Room above the best value, so that a cutoff keeps every minimizer well inside the box.
 _CUTOFF_ROOM = 1e-3
+# The first local search leaves the rest of a time limit to the bound.
+_SEARCH_SHARE = 0.4
 
 
 def solve(problem: "Problem", given: dict[str, Any], own_point: Any = None) -> Result:
@@ -84,36 +91,43 @@ def _find_points(run: Run) -> None:
     with run.timed("presolve"):
         reduced = run.reduced
         space = compile_subproblem(normalize(reduced))
-        _refuse_early(run)
+        _refuse_early(run, space)
     if options.x0 is not None:
         pool.offer(options.x0)
     if reduced.empty:
         return
     with run.timed("local search"):
+        pool.search_until(pause := run.started + _SEARCH_SHARE * (run.end - run.started))
         pool.search_in(space)
         if options.x0 is not None:
             pool.refine(options.x0[None])
         if options.x0 is None or options.local_search is None:
             pool.explore()
         centred = space.sub if pool.point is None else normalize(reduced, pool.point)
-        if _frame(centred) != _frame(space.sub) and not run.must_stop():
+        if _frame(centred) != _frame(space.sub) and time.monotonic() < pause:
             pool.search_in(compile_subproblem(centred))
             pool.polish(pool.points[:8])
             if options.local_search is None:
                 pool.explore(0.5)
+        pool.search_until(run.end)
 
 
 def _frame(sub: Subproblem) -> list[list[float]]:
     return [[*step.shift, *step.scale] for step in sub.steps if isinstance(step, Rescale)]
 
 
-def _refuse_early(run: Run) -> None:
+def _refuse_early(run: Run, space: Compiled) -> None:
     """An order that is too low, or a relaxation that is too large, should not wait for a search."""
     options = run.options
     if options.fixes_relaxation or options.sparsity != "auto":
         problem = compile_subproblem(start(run.model), keep_all=options.basis is not None).problem
         if problem.variable_count:
             choose_layout(problem, options.order, options.sparsity, options.basis)
+    elif (problem := space.problem).variable_count and not space.sub.empty:
+        dense = basis_size(problem, np.arange(problem.variable_count), least_order(problem))
+        fits = memory_needed([dense]) < memory_limit() or takes_binary_route(run)
+        if not fits and lighten(space.sub) is None:
+            choose_layout(problem, None, "auto")
 
 
 def _boxed(run: Run) -> Subproblem:
@@ -134,4 +148,4 @@ def _solve_one_relaxation(run: Run) -> None:
             sub = normalize(sub, run.pool.point)
     run.offer(attempt(sub, Plan(options.order, options.sparsity, options.basis), run).bound)
     if run.bound.verdict.bound == -math.inf and not run.must_stop():
-        run.escape = find_escape(run.model, run.pool.points, run.rng, run.deadline)
+        run.escape = find_escape(run.model, list(run.pool.points), run.rng, run.deadline)

@@ -8,20 +8,22 @@ from polysdp.branching.tree import Tree
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import cut_off, presolve
 from polysdp.presolve.shapes import degree_of
+from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
 from polysdp.solving.binary import solve_binary, takes_binary_route
 from polysdp.solving.compiled import compile_subproblem
-from polysdp.solving.ladders import Rung, box_cost, cost_of, multipliers, orders, rung
+from polysdp.solving.ladders import Rung, box_cost, cost_of, lighten, multipliers, orders, rung
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Bound, Run
 from polysdp.unbounded.escape import find_escape
 from polysdp_relaxations.bases.choice import clones_pay
-from polysdp_solvers.control import StopReason
 from polysdp_solvers.errors import TooLargeError
 
 _DEFAULT_BUDGET = 60.0
 _FEW = 30
+# A first relaxation that is estimated to take longer than this makes way for a lower order.
+_WORTH_A_START = 0.1
 # Estimated seconds that each method may use in the first round, and their growth with each round.
 _FIRST_ALLOWANCE, _GROWTH = 0.25, 2.0
 _TREE_SHARE = 2.0
@@ -124,8 +126,6 @@ class _Branching:
                 return True
             self._tree = Tree(root, plan, run)
         self._tree.grow(_TREE_SHARE * allowance / self._cost)
-        if not self._tree.finished and self._tree.out_of_time:
-            run.note_stop(StopReason.TIME_LIMIT)
         if self._tree.finished:
             self.offer()
         return self._tree is not None
@@ -135,6 +135,7 @@ class _Branching:
         tree, self._tree, run = self._tree, None, self._run
         if tree is not None and not run.settled and tree.floor > run.bound.verdict.bound:
             run.offer(tree.checked())
+        run.reserved = 0.0
 
 
 def _first_subproblem(run: Run) -> Subproblem:
@@ -146,7 +147,11 @@ def _first_subproblem(run: Run) -> Subproblem:
                 break
             if sparsity == "cloning" or clones_pay(compile_subproblem(plain).problem, None):
                 return normalize(cut_off(plain, value), point)
-    return presolve(run.reduced, value, point)
+    sub = presolve(run.reduced, value, point)
+    if lighten(sub) is not None and rung(sub, Plan(None, sparsity)).least_cost > _WORTH_A_START:
+        # The box stands in for the constraints that are left out.
+        return lighten(strengthen(sub, whole_box=True)) or sub
+    return sub
 
 
 def _is_hopeless(sub: Subproblem, plan: Plan) -> bool:
@@ -162,7 +167,8 @@ def _is_hopeless(sub: Subproblem, plan: Plan) -> bool:
 
 def _start_budget(run: Run) -> None:
     if run.options.time_limit is None:
-        run.deadline = time.monotonic() + _DEFAULT_BUDGET
+        run.end = time.monotonic() + _DEFAULT_BUDGET
+        run.pool.search_until(run.end)
 
 
 def _gap(run: Run) -> float:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polysdp.branching.nodes import first_leaf
+from polysdp.modelling.model import ExactPolynomial
 from polysdp.presolve.elimination import eliminate
 from polysdp.presolve.normalization import normalize
-from polysdp.presolve.shapes import variables_of
+from polysdp.presolve.shapes import degree_of, variables_of
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.compiled import compile_subproblem
@@ -69,6 +70,18 @@ def _least_cost(layout: Layout) -> float:
     return _OVERHEAD + blocks + cliques * _SECONDS_PER_EQUATION_CUBE * equations**3
 
 
+def lighten(sub: Subproblem) -> Subproblem | None:
+    """Without the constraints that need a higher order than the objective; None if none does."""
+    model, nothing = sub.model, ExactPolynomial.of({})
+    most = 2 * max(math.ceil(degree_of(model.objective) / 2), 1)
+    constraints = sub.polynomials[1:]
+    if sub.empty or all(p.monomials.shape[1] <= most or degree_of(p) <= most for p in constraints):
+        return None
+    equalities = tuple(nothing if degree_of(p) > most else p for p in model.equalities)
+    relaxed = tuple(k for k in sub.relaxed if degree_of(model.inequalities[k]) <= most)
+    return replace(sub, model=replace(model, equalities=equalities), relaxed=relaxed)
+
+
 def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
     """Less sparsity, then one order after another."""
     sparsity = "auto" if run.options.sparsity == "cloning" else run.options.sparsity
@@ -76,13 +89,14 @@ def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
     least, plain = _least_order(scaled), strengthen(scaled)
     if run.options.sparsity == "auto" and first.sparsity in ("term", "both", "cloning"):
         yield rung(plain, Plan(least, "correlative"))
-    for order in range(least + 1, max(_HIGHEST_ORDER, least + 2)):
+    for order in range(min(first.order or least, least) + 1, max(_HIGHEST_ORDER, least + 2)):
         # The best point may have moved since the last rung.
         scaled = normalize(eliminate(reduced, thorough=True), run.pool.point)
         if scaled.empty or not scaled.occurring.any():
             return
         sub = strengthen(scaled, whole_box=True)
-        yield rung(sub, Plan(max(order, _least_order(sub)), sparsity))
+        if order >= _least_order(sub):
+            yield rung(sub, Plan(order, sparsity))
 
 
 def multipliers(reduced: Subproblem, run: Run) -> Iterator[Rung]:

@@ -70,6 +70,12 @@ class Pool:
             return
         self._space, self._searcher = space, Searcher(space.problem, self._rng, self._deadline)
 
+    def search_until(self, deadline: float) -> None:
+        """Give later searches another deadline."""
+        if deadline != self._deadline:
+            problem = self.problem if self._space is None else self._space.problem
+            self._deadline, self._searcher = deadline, Searcher(problem, self._rng, deadline)
+
     def explore(self, effort: float = 1) -> bool:
         """Search from new starts. Like all that add points, it says whether `best` changed."""
         if self._improve is not None:

@@ -107,7 +107,7 @@ class Result:
 
     def __getitem__(self, key: Any) -> Any:
         """The value of a variable; for a list or a matrix of variables, an array of that shape."""
-        if isinstance(key, list | tuple) or getattr(key, "ndim", 0) or getattr(key, "rows", 0):
+        if isinstance(key, list | tuple) or any(getattr(key, a, 0) for a in ("ndim", "rows")):
             return np.array([self[part] for part in np.array(key, object).tolist()])
         if str(key) not in self._by_name:
             raise KeyError(f"{key} is not a variable of this problem.")

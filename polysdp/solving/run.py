@@ -54,7 +54,8 @@ class Run:
     def __init__(self, model: Model, options: Options) -> None:
         self.model, self.options, self.started = model, options, time.monotonic()
         limit = math.inf if options.time_limit is None else options.time_limit
-        self.deadline = self.started + limit
+        # `reserved` seconds before the end are kept for checking what is not yet offered.
+        self.end, self.reserved = self.started + limit, 0.0
         self.rng = np.random.default_rng(options.seed)
         self.pool = Pool(model, self.rng, self.deadline, options.local_search)
         self.escape: Curve | None = None
@@ -63,6 +64,11 @@ class Run:
         self.timings: dict[str, float] = defaultdict(float)
         self.display = Display(options.progress)
         self._bounds: list[Bound] = []
+
+    @property
+    def deadline(self) -> float:
+        """When the search must stop."""
+        return self.end - self.reserved
 
     @cached_property
     def boxed(self) -> Subproblem:

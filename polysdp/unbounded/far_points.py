@@ -46,7 +46,7 @@ def _descend(problem: ArrayProblem, box: Floats, radius: float, rng: np.random.G
         for kind, stack in stacks.items()
         if stack.count
     ]
-    starts = rng.uniform(*box, (200, len(box[0]))) / radius
+    starts = rng.uniform(box[0], box[1], (200, len(box[0]))) / radius
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         found = minimize(

@@ -24,7 +24,7 @@ _ROUNDS = 60
 _LONGEST_ROW = 100_000
 # Covers one rounded operation, and also a power whose exponent 1/p was itself rounded.
 _SLACK = 2.0**-42
-_LARGEST = Fraction(np.finfo(float).max)
+_LARGEST = float(np.finfo(float).max)
 
 
 def propagate(
@@ -43,7 +43,7 @@ def propagate(
     box, whole = np.array([lower, upper], float), np.array(integers, int)
     least, general, table = np.full(len(lower), np.nan), [], None
     for number, polynomial in enumerate([*equalities, *inequalities]):
-        signs = (1, -1) if number < len(equalities) else (1,)
+        signs: tuple[int, ...] = (1, -1) if number < len(equalities) else (1,)
         if len(polynomial.coefficients) <= _LONGEST_ROW:
             terms = polynomial.terms()
             if not _absorb_simple(terms, signs, box, least):
@@ -83,9 +83,15 @@ def _absorb_simple(terms: Terms, signs: tuple[int, ...], box: _Array, least: _Ar
 
 
 def _enclose(value: Rational) -> tuple[float, float]:
-    near = float(max(-_LARGEST, min(value, _LARGEST)))
-    low = near if near <= value else math.nextafter(near, -math.inf)
-    return low, near if near >= value else math.nextafter(near, math.inf)
+    top, bottom = value.as_integer_ratio()
+    try:
+        near = top / bottom
+    except OverflowError:
+        near = _LARGEST if top > 0 else -_LARGEST
+    near_top, near_bottom = near.as_integer_ratio()
+    excess = near_top * bottom - top * near_bottom
+    low = near if excess <= 0 else math.nextafter(near, -math.inf)
+    return low, near if excess >= 0 else math.nextafter(near, math.inf)
 
 
 def _rows(terms: Terms) -> Iterator[list[_Term]]:
@@ -110,9 +116,8 @@ def _rows(terms: Terms) -> Iterator[list[_Term]]:
         if len(part) > 1:
             lead, radius = Fraction(part.pop(degree := max(part))), Fraction(1, 2**20)
             # Beyond the radius the lower powers add up to less than half of the leading one.
-            while (rest := sum(abs(v) * radius**k for k, v in part.items())) > abs(
-                lead * radius**degree / 2
-            ):
+            sizes = [(abs(Fraction(value)), k) for k, value in part.items()]
+            while 2 * (rest := sum(v * radius**k for v, k in sizes)) > abs(lead) * radius**degree:
                 radius *= 4
             ends = (*_enclose(lead / 2), *_enclose(3 * lead / 2))
             coarse.append(((min(ends), max(ends)), [(variable, degree, 0, 0)]))
@@ -169,13 +174,13 @@ def _sweep(
     offsets = np.array([-_up(centres[1] - box[0, variables]), _up(box[1, variables] - centres[0])])
     extremes = np.array([*offsets, np.clip(0, *offsets)])
     ranges = _hull(np.abs(extremes) ** powers * np.sign(extremes) ** powers, extremes == 0)
-    others, total = [], coefficients
+    others, total = list[_Array](), coefficients
     for column in range(len(variables)):
         others = [_times(other, ranges[:, column]) for other in others] + [total]
         total = _times(total, ranges[:, column])
     most = total[1]
     if (_sums(owners, most) < 0).any():
-        return np.array([[np.inf], [-np.inf]]) * np.ones(box.shape[1] - 1)
+        return np.repeat([[np.inf], [-np.inf]], box.shape[1] - 1, axis=1)
     # Taking a dominant term off its row's sum would leave only rounding error.
     dominant = np.abs(most) >= 0.75 * np.bincount(owners, np.abs(most))[owners]
     dominant &= np.bincount(owners, dominant)[owners] == 1

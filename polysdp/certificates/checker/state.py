@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -251,14 +251,15 @@ def _mirror(state: State, step: Mirror) -> dict[str, Any]:
 
 
 def _derive(state: State, step: Derive) -> dict[str, Any]:
-    added = []
+    added, fact = [], cache(partial(_fact, state))
     for summands in step.inequalities:
         total = None
         for multiple, facts in summands:
             require(rational(multiple) >= 0, "a derived inequality uses a negative multiple")
-            product = Polynomial.of({(): multiple})
-            for kind, number in facts:
-                product *= _fact(state, kind, number)
+            factors = [fact(kind, number) for kind, number in facts]
+            if multiple != 1 or not factors:
+                factors.append(Polynomial.of({(): multiple}))
+            product = reduce(Polynomial.__mul__, factors)
             total = product if total is None else total + product
         added.append(total or Polynomial.of({(): 0}))
     return {"inequalities": (*state.inequalities, *added)}
