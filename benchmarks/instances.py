@@ -64,7 +64,7 @@ def rotation_search(pairs: int, outliers: float = 0.5, seed: int = 0) -> Problem
 
 
 def typed_rotation_search(pairs: int, outliers: float = 0.5, seed: int = 0) -> Problem:
-    """The same in SymPy, with signs for clones, the rotation matrix written out, and mixed names."""
+    """The same in SymPy, with signs for clones, R(q) written out, and shuffled names."""
     source, target, _ = paired_vectors(pairs, outliers, seed)
     names = np.random.default_rng(seed).permutation(4 + pairs)
     x, y, z, w, *signs = (sp.Symbol(f"t{number}") for number in names)

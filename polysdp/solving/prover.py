@@ -10,7 +10,7 @@ import numpy as np
 from polysdp.certificates.checker import State, Verdict, check, replay
 from polysdp.certificates.proof import Identity, Proof
 from polysdp.solving.compiled import Compiled
-from polysdp.solving.run import Run
+from polysdp.solving.run import Bound, Report, Run
 from polysdp_relaxations.decomposition import decompose
 from polysdp_relaxations.relaxation import MomentRelaxation
 from polysdp_solvers.arrays import Floats
@@ -19,6 +19,7 @@ from polysdp_solvers.search.entry import enter_cone
 from polysdp_solvers.search.roots import shifted_into_cone, square_roots
 
 _MARGIN_STEPS = 40
+_LEAST_GRACE, _GRACE_SHARE = 0.5, 0.1
 _SETTLING_SECONDS = 2.0
 # Beyond this, a repair takes seconds, and is not tried for the last digits of a sure bound.
 _MOST_SETTLED_ENTRIES = 1500
@@ -74,6 +75,13 @@ class Prover:
             if last is not None and not self._is_near(level):
                 self._settle(last)
 
+    def secure(self, S: Floats) -> Bound:
+        """A first bound from a matrix that is not yet in the cone, for the price of a few steps."""
+        self._with_margin(DualSet(self.program, None), S, False, _MARGIN)
+        layout = self.relaxation.layout
+        report = Report(layout.order, layout.sparsity, layout.block_sizes)
+        return Bound(Proof(self.compiled.sub.steps, self.identity), self.verdict, report)
+
     def _is_near(self, level: float) -> bool:
         if self.done or self.verdict.rigor == "numerical" or math.isinf(level):
             return self.done
@@ -93,11 +101,12 @@ class Prover:
         margin = room * (max(cone.sizes) + 10) * np.abs(S).max() / shape.max() * shape
         shifted = DualSet(program, None, duals.objective - program.embedding.gather(margin))
         start = shifted.nearest(S - margin)
-        floor = max(margin.max(), -cone.lowest_eigenvalues(start).min()) / 2
-        steps = 0 if self.run.must_stop() and cone.length > 1e4 else _MARGIN_STEPS
-        # A stop must not cost the bound that the engine has already earned.
-        settings = replace(self.run.settings(0), deadline=math.inf, observer=None)
-        entry = enter_cone(shifted, start, settings, steps, floor)
+        floor = max(margin.max() / 2, -cone.lowest_eigenvalues(start).min() / 10)
+        # A stop must not cost the bound that the engine has earned, and a few steps secure it.
+        grace = time.monotonic() + max(_LEAST_GRACE, _GRACE_SHARE * self.run.elapsed)
+        deadline = grace if self.run.must_stop() else max(grace, self.run.deadline)
+        settings = replace(self.run.settings(0), deadline=deadline, observer=None)
+        entry = enter_cone(shifted, start, settings, _MARGIN_STEPS, floor)
         self.run.note_stop(entry.stop_reason)
         if entry.factors is not None:
             self._submit(entry.S, entry.factors, ray, margin)

@@ -21,6 +21,7 @@ NAME = "certificate search"
 _STEPS, _POLISH_STEPS = 2000, 40
 # An interior-point method that takes less than this is not worth a shortcut.
 _QUICK_SECONDS = 0.03
+_LARGE_BLOCK = 100
 _MOST_NULL_VECTORS = 8
 _LARGEST_COMPLEMENT = 6000
 _ACTIVE = 1e-9
@@ -35,7 +36,7 @@ def goes_first(program: IndexedProgram, run: Run) -> bool:
     options, size = run.options, max(program.cone.sizes)
     if not options.certify_first or options.solver not in ("auto", "stride"):
         return False
-    if options.solver == "stride" or size > 100:
+    if options.solver == "stride" or size > _LARGE_BLOCK:
         return True
     return size > 20 and engines.interior_point_cost(program) > _QUICK_SECONDS
 
@@ -61,6 +62,10 @@ def search(prover: Prover) -> Entry | None:
             start = program.cost if entry is None else entry.S
             entry = enter_cone(duals, start, run.settings(0), _STEPS, inspect=look)
             run.note_stop(entry.stop_reason)
+    slow = max(program.cone.sizes) > _LARGE_BLOCK
+    if slow and entry is not None and entry.factors is None and not run.must_stop():
+        # The engines that follow may take long, and progress should show a bound meanwhile.
+        run.offer(prover.secure(entry.S))
     return entry
 
 

@@ -56,7 +56,8 @@ def result_rows(result: "Result") -> Rows:
         rows += [("gap", f"{result.gap:.1e}")] if result.x is not None else []
     if result.block_sizes:
         what = f"order {result.order}, {result.sparsity}, {describe_blocks(result.block_sizes)}"
-        rows.append(("relaxation", what + (f", {result.nodes} nodes" if result.nodes else "")))
+        tree = f", {result.nodes} node{'s' * (result.nodes > 1)}" if result.nodes else ""
+        rows.append(("relaxation", what + tree))
     by = f" ({', '.join(dict.fromkeys(result.engines))})" if result.engines else ""
     rows.append(("time", f"{result.timings['total']:.2f} s{by}"))
     return rows + [("note", note) for note in result.problem._notes]

@@ -87,7 +87,7 @@ def build(
 def _entries(problem: ArrayProblem, layout: Layout) -> tuple[Integers, Integers, Integers]:
     """Upper-triangular monomials of moment and localizing blocks, and the latter's weights."""
     structure = find_structure(problem)
-    plain, weighted, weights = [], [], [np.zeros(0, int)]
+    plain, weighted, weights = list[Integers](), list[Integers](), [np.zeros(0, int)]
     for batch in layout.batches:
         is_moment = batch.weights == MOMENT
         for tables, chosen in ((plain, is_moment), (weighted, ~is_moment)):

@@ -25,13 +25,13 @@ def semidefinite_solver(matrix: Sparse | Floats) -> Solve:
         return lambda right: right
     diagonal = matrix.diagonal()
     ridge = _RIDGE * np.where(diagonal > 0, diagonal, 1.0)
-    if sparse.issparse(matrix) and matrix.count_nonzero() == np.count_nonzero(diagonal):
+    if isinstance(matrix, np.ndarray):
+        approximate = _dense_factor(matrix + np.diag(ridge))
+    elif matrix.count_nonzero() == np.count_nonzero(diagonal):
         inverse = np.divide(1.0, diagonal, out=np.zeros(size), where=diagonal > 0)
         return lambda right: (right.T * inverse).T
-    if not sparse.issparse(matrix):
-        approximate = _dense_factor(matrix + np.diag(ridge))
-    elif size <= _DENSE_SIZE or matrix.nnz > size * size / 10:  # type: ignore[union-attr]
-        approximate = _dense_factor(matrix.toarray() + np.diag(ridge))  # type: ignore[union-attr]
+    elif size <= _DENSE_SIZE or matrix.nnz > size * size / 10:
+        approximate = _dense_factor(matrix.toarray() + np.diag(ridge))
     else:
         approximate = _sparse_factor(sparse.csc_matrix(matrix + sparse.diags_array(ridge)))
 

@@ -116,3 +116,18 @@ def test_public_instances_are_certified_by_the_search_alone(name, shared):
     result = load().solve(order=2, tol=1e-8)
     assert (result.status, result.engines) == ("optimal", ("certificate search",))
     assert reference is None or result.value == pytest.approx(reference, abs=1e-7)
+
+
+def test_a_stop_keeps_a_bound_near_the_engines_level():
+    problem = instances.rotation_search(40, outliers=0.8)
+    steps = []
+    result = problem.solve(callback=lambda step: steps.append(step) or len(steps) == 3)
+    assert result.stop_reason == "callback" or result.status == "optimal"
+    assert 0.8 * result.value <= result.bound <= problem.solve().value
+
+
+def test_the_hard_public_rotation_gets_its_best_known_value_and_a_small_gap(shared):
+    load, reference = instances.public_instances()["rotation_large_2"]
+    result = load().solve(callback=lambda step: step.bound > -np.inf)
+    assert result.value == pytest.approx(reference) and result.certificate.verify()
+    assert result.status == "feasible" and result.gap < 0.01

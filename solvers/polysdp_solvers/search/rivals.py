@@ -22,7 +22,7 @@ def enter_with_rivals(
     steps: int,
     inspect: Inspector,
 ) -> Entry:
-    """Seek S = R R' + S_0 with S_0 V = 0, where R in the first block has V'R = diag(excess)^(1/2)."""
+    """Seek S = R R' + S_0 with S_0 V = 0, where V'R = diag(excess)^(1/2) in the first block."""
     cone = program.cone
     R = (np.linalg.pinv(vectors[0][0], rcond=1e-10).T * np.sqrt(excess))[:, excess > 0]
     fixed = np.zeros(cone.length)

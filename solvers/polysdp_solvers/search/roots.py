@@ -38,4 +38,4 @@ def _traces(duals: DualSet) -> Floats:
     identity, sizes = program.cone.identity(), np.array(program.cone.sizes, float)
     if np.abs(program.tangent(identity)).max() > 1e-9:
         return sizes
-    return np.minimum(sizes, identity @ program.right_side)
+    return np.asarray(np.minimum(sizes, identity @ program.right_side))
