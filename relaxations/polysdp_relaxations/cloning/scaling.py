@@ -19,6 +19,7 @@ from polysdp_solvers.cone import Cone
 from polysdp_solvers.indexed import Embedding, IndexMap
 
 _WIDEST_CORE = 13
+_CLONES_AT_ONCE = 16
 _FIRST_BLOCK_SHARE = 0.1
 _LARGEST_STIFFNESS = 1e6
 
@@ -77,9 +78,16 @@ class ClonedEmbedding:
         return int(self.roots.shape[0] * self.roots.shape[1])
 
     def _both_sides(self, flat: Floats) -> Floats:
-        block = flat[: self._size**2].reshape(self._size, self._size)
-        scaled = _times(self.roots, np.ascontiguousarray(_times(self.roots, block).T)).ravel()
-        return scaled if len(flat) == len(scaled) else np.append(scaled, flat[len(scaled) :])
+        roots, end, scaled = self.roots.astype(flat.dtype), self._size**2, np.empty_like(flat)
+        count, width, _ = roots.shape
+        block, out = (matrix[:end].reshape(count, width, -1) for matrix in (flat, scaled))
+        # A few rows at a time stay in the cache for the second product, and need no transposing.
+        for first in range(0, count, _CLONES_AT_ONCE):
+            rows = slice(first, first + _CLONES_AT_ONCE)
+            left = (roots[rows] @ block[rows]).reshape(-1, count, width).swapaxes(0, 1)
+            np.matmul(left, roots, out=out[rows].reshape(-1, count, width).swapaxes(0, 1))
+        scaled[end:] = flat[end:]
+        return scaled
 
     def spread(self, unknowns: Floats) -> Floats:
         return self._both_sides(self.plain.spread(unknowns))
@@ -88,8 +96,8 @@ class ClonedEmbedding:
         return self.plain.gather(self._both_sides(X))
 
     @cached_property
-    def _pairs(self) -> tuple[Integers, Floats]:
-        """The unknowns of each pair of clones, and the inverse of their Gram block.
+    def _pairs(self) -> tuple[Integers, Sparse]:
+        """The unknowns of each pair of clones, and the inverses of their Gram blocks.
 
         Since y^2 = y, the pair (0, i) also fills the diagonal block (i, i).
         """
@@ -101,7 +109,7 @@ class ClonedEmbedding:
         halves = np.einsum("sab,ibc,tcd->iadst", units, squares, units, optimize=True)
         halves, squares = halves.reshape(count, width**2, -1), squares.reshape(count, -1)
         names = self.plain.index[: self._size**2].reshape(count, width, count, width)
-        slots = np.empty((count * (count - 1) // 2 + 1, len(a)), np.int32)
+        slots = np.empty((count * (count - 1) // 2 + 1, len(a)), np.intp)
         inverses, start = np.empty((*slots.shape, len(a))), 0
         for i in range(count - 1):
             gram = 2 * squares[i + (i > 0) :] @ halves[i]
@@ -111,7 +119,8 @@ class ClonedEmbedding:
             rows = slice(start, start := start + len(gram))
             inverses[rows] = np.linalg.inv(gram.reshape(-1, len(a), len(a)))
             slots[rows] = names[i, a, i + (i > 0) :, b].T
-        return slots, inverses
+        diagonal = np.arange(len(slots) + 1, dtype=np.int32)
+        return slots.ravel(), sparse.bsr_array((inverses, diagonal[:-1], diagonal))
 
     @cached_property
     def _elsewhere(self) -> Floats:
@@ -122,14 +131,13 @@ class ClonedEmbedding:
     def solve_gram(self, sums: Floats) -> Floats:
         slots, inverses = self._pairs
         solution = sums * self._elsewhere
-        solution[slots] = np.einsum("pst,pt->ps", inverses, sums[slots])
+        solution[slots] = inverses @ sums.take(slots)
         return np.asarray(solution)
 
     def gram_inverse(self, columns: Sparse) -> Sparse:
         slots, inverses = self._pairs
-        columns, diagonal = sparse.csr_array(columns), np.arange(len(slots) + 1, dtype=np.int32)
-        blocks = sparse.bsr_array((inverses, diagonal[:-1], diagonal))
-        solved = sparse.csr_array(blocks @ columns[slots.ravel()])
+        columns = sparse.csr_array(columns)
+        solved = sparse.csr_array(inverses @ columns[slots])
         others = np.flatnonzero(self._elsewhere)
         if len(others):
             rest = sparse.diags_array(self._elsewhere[others]) @ columns[others]
