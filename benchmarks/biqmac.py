@@ -5,21 +5,11 @@ from collections.abc import Sequence
 
 from benchmarks.data import DATA, references
 from benchmarks.tables import Table, folded, tally
+from benchmarks.verdicts import verdict
 from polysdp.formats.reading import read
-from polysdp.solving.result import Result
 
 SECONDS = 120
 QUICK = ("bqp50-1.sparse", "g05_60.0", "pm1s_80.0", "t2g10_5555")
-
-
-def verdict(result: Result, seconds: float, reference: dict[str, str]) -> str:
-    """How a result compares with a published optimum."""
-    optimum, sign = float(reference["value"]), 1 if reference["sense"] == "min" else -1
-    if not sign * result.bound <= sign * optimum <= sign * result.value:
-        return "WRONG"
-    if result.status != "optimal" or seconds > SECONDS:
-        return "valid bound"
-    return "proved" if result.value == optimum else "proved within tol of another value"
 
 
 def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
@@ -30,7 +20,7 @@ def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
         problem, start = read(DATA / "biqmac" / name), time.perf_counter()
         result = problem.solve(time_limit=SECONDS)
         seconds = time.perf_counter() - start
-        verdicts.append(verdict(result, seconds, published[name]))
+        verdicts.append(verdict(result, float(published[name]["value"]), attained=True, accuracy=0))
         values = f"{result.value:.10g}", f"{result.bound:.10g}", published[name]["value"]
         table.add(name, len(result.x), *values, verdicts[-1], f"{seconds:.1f}")
     return f"{tally(verdicts)}\n{folded(table)}"
