@@ -3,9 +3,7 @@
 import math
 from dataclasses import replace
 
-from polysdp.branching.binary.first_order import prove_first_order
 from polysdp.branching.binary.form import is_binary_quadratic
-from polysdp.branching.binary.tree import prove_binary_quadratic
 from polysdp.certificates.checker import check
 from polysdp.solving.run import Bound, Report, Run
 from polysdp_solvers.control import Progress, StopReason
@@ -29,6 +27,8 @@ def takes_binary_route(run: Run) -> bool:
 
 def solve_binary(run: Run) -> None:
     """The first-order bound if `order` asks for it, and otherwise a tree with cuts."""
+    from polysdp.branching.binary.first_order import prove_first_order
+    from polysdp.branching.binary.tree import prove_binary_quadratic
 
     def observe(step: Progress) -> StopReason | None:
         bound = step.dual_value if step.phase == "branching" else -math.inf

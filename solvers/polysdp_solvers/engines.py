@@ -13,7 +13,7 @@ from polysdp_solvers.errors import OptionError, TooLargeError
 from polysdp_solvers.explicit import ExplicitProgram
 from polysdp_solvers.indexed import IndexedProgram
 from polysdp_solvers.interior.plans import plans
-from polysdp_solvers.memory import memory_limit
+from polysdp_solvers.memory import fits
 
 _PACKAGES = {
     "stride": "stride",
@@ -70,7 +70,7 @@ def interior_point_cost(program: IndexedProgram | ExplicitProgram) -> float:
     It is infinite if the engine would not fit in memory.
     """
     plan = plans(program)[0]
-    return math.inf if plan.memory > 1e8 and plan.memory > memory_limit() else plan.seconds
+    return plan.seconds if fits(plan.memory) else math.inf
 
 
 def schedule(

@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-import psutil
-
 from polysdp_solvers.errors import TooLargeError
+
+_SURELY_THERE = 1e8
 
 
 def memory_limit() -> float:
     """Bytes that this process may hope to use: the machine's, or its container's."""
+    import psutil
+
     total = float(psutil.virtual_memory().total)
     try:
         return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -16,10 +18,15 @@ def memory_limit() -> float:
         return total
 
 
+def fits(needed: float) -> bool:
+    """Whether there are this many bytes. A small need is not worth asking the system about."""
+    return needed <= _SURELY_THERE or needed <= memory_limit()
+
+
 def require_memory(needed: float, what: str, advice: str) -> None:
     """Raise `TooLargeError` if `needed` bytes are more than there are."""
-    if needed > 1e8 and needed > (limit := memory_limit()):
+    if not fits(needed):
         raise TooLargeError(
             f"{what} needs about {needed / 1e9:.3g} GB of memory, "
-            f"and this machine has {limit / 1e9:.3g} GB. {advice}"
+            f"and this machine has {memory_limit() / 1e9:.3g} GB. {advice}"
         )

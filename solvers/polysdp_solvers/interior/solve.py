@@ -8,7 +8,7 @@ from polysdp_solvers.indexed import IndexedProgram
 from polysdp_solvers.interior.forms import inequality
 from polysdp_solvers.interior.plans import Plan, plans
 from polysdp_solvers.interior.record import Record
-from polysdp_solvers.memory import memory_limit, require_memory
+from polysdp_solvers.memory import fits, require_memory
 
 # A second attempt may cost this many times the first.
 _RETRY_FACTOR = 2
@@ -30,7 +30,7 @@ def solve(
         if record.reason is None:
             attempt(program, first, record)
         for plan in others:
-            if record.reason is None and plan.seconds < allowance and plan.memory < memory_limit():
+            if record.reason is None and plan.seconds < allowance and fits(plan.memory):
                 attempt(program, plan, record)
     except KeyboardInterrupt:
         record.reason = StopReason.INTERRUPTED
