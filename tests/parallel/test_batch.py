@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_info
 from polysdp.parallel.batch import solve_many
 from polysdp.parallel.executors import submit
 from polysdp.problem import Problem
+from polysdp.solving import escalation
 from polysdp_solvers.errors import ModelError, OptionError
 from tests.presolve.problems import model
+from tests.solving.test_escalation import concave_knapsack
 
 RADII = [3, 1, 4, 2]
 
@@ -112,6 +114,17 @@ def client():
 
 def test_a_dask_client_is_accepted(client):
     assert_solved(solve_many(discs(), client))
+
+
+def test_the_nodes_of_a_tree_run_on_dask_workers(client, monkeypatch):
+    from distributed import get_task_stream
+
+    monkeypatch.setattr(escalation, "orders", lambda *_: iter(()))
+    with get_task_stream(client) as stream:
+        result = concave_knapsack().solve(executor=client)
+    assert (result.status, result.value) == ("optimal", pytest.approx(-17))
+    assert result.certificate.verify()
+    assert [task["status"] for task in stream.data] == ["OK"] * (result.nodes - 1) != []
 
 
 def test_a_dask_worker_that_stops_mid_run_loses_nothing(client, tmp_path):

@@ -1,0 +1,167 @@
+"""What a solve does by itself when the first relaxation is not enough."""
+
+import itertools
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import polysdp as ps
+from benchmarks.instances import hankel, quartic_on_sphere, rotation_search
+from polysdp.certificates.checker import check
+from polysdp.certificates.proof import Split
+from polysdp.solving import escalation
+from polysdp.solving.options import Options
+from polysdp.solving.run import Run
+
+x, y = sp.symbols("x y")
+MOTZKIN = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1
+# Floudas and Pardalos's problem with two quartic constraints. Order 2 gives -7.
+QUARTICS = ps.Problem(
+    -x - y,
+    [y <= 2 * x**2 * (x - 2) ** 2 + 2, y <= 4 * (x - 1) ** 2 * (x - 3) ** 2],
+    inequalities=[x, 3 - x, y, 4 - y],
+)
+
+
+def concave_knapsack():
+    """Floudas and Pardalos's first test problem, whose minimum is -17 at (1, 1, 0, 1, 0)."""
+    v = sp.symbols("v1:6")
+    objective = np.dot([42, 44, 45, 47, sp.Rational(95, 2)], v) - 50 * np.dot(v, v)
+    box = [side for u in v for side in (u >= 0, u <= 1)]
+    return ps.Problem(objective, [np.dot([20, 12, 11, 7, 4], v) <= 40, *box])
+
+
+def assert_proved(result, minimum):
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(minimum, abs=1e-6)
+    assert result.bound <= minimum
+    assert result.certificate.verify()
+
+
+@pytest.fixture
+def only_branching(monkeypatch):
+    monkeypatch.setattr(escalation, "orders", lambda *_: iter(()))
+    monkeypatch.setattr(escalation, "multipliers", lambda *_: iter(()))
+
+
+def test_a_higher_order_closes_the_gap():
+    result = QUARTICS.solve()
+    assert_proved(result, -5.508013271)
+    assert result.order > 2 and result.nodes == 0
+
+
+def test_a_given_order_is_all_that_is_solved():
+    result = QUARTICS.solve(order=2)
+    assert (result.status, result.stop_reason) == ("feasible", "converged")
+    assert (result.order, result.nodes) == (2, 0)
+    assert result.bound == pytest.approx(-7, abs=1e-5)
+
+
+def test_a_multiplier_proves_what_no_sum_of_squares_can():
+    assert ps.minimize(MOTZKIN, order=3).bound == -math.inf
+    run = Run(ps.Problem(MOTZKIN)._model, Options())
+    run.pool.offer(np.ones(2))
+    escalation.escalate(run)
+    assert run.settled and run.bound.proof.conclusion.power > 0
+    assert -1e-6 < check(run.model, run.bound.proof).bound <= 0
+
+
+def test_spatial_branching_gives_a_tree_that_verifies(only_branching):
+    result = concave_knapsack().solve()
+    assert_proved(result, -17)
+    assert result.nodes > 1
+    assert result.x == pytest.approx([1, 1, 0, 1, 0], abs=1e-6)
+
+
+def test_a_tree_with_a_case_proved_for_the_wrong_side_proves_less(only_branching):
+    run = Run(concave_knapsack()._model, Options())
+    run.pool.explore()
+    escalation.escalate(run)
+    proof, split = run.bound.proof, run.bound.proof.conclusion
+    assert isinstance(split, Split)
+    assert check(run.model, proof).bound == pytest.approx(-17)
+    one_sided = replace(proof, conclusion=replace(split, above=split.below))
+    assert check(run.model, one_sided).bound < -18
+
+
+def test_integer_branching_agrees_with_enumeration(only_branching):
+    def cost(a, b, c):
+        return (7 * a - 5 * b - 3) ** 2 + (3 * b - 4 * c + 2) ** 2 + (2 * a + 3 * c - 17) ** 2
+
+    whole = sp.symbols("a b c", integer=True)
+    result = ps.minimize(cost(*whole), [side for v in whole for side in (v >= -9, v <= 9)])
+    assert_proved(result, min(itertools.starmap(cost, itertools.product(range(-9, 10), repeat=3))))
+    assert result.nodes > 1
+
+
+def test_a_stopped_tree_still_proves_its_bound(only_branching):
+    result = concave_knapsack().solve(callback=lambda step: step.phase == "branching")
+    assert result.stop_reason == "callback"
+    assert -math.inf < result.bound < -17
+    assert result.certificate.verify()
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_nodes_run_on_an_executor_and_survive_its_failure(only_branching, broken):
+    class Counting(ThreadPoolExecutor):
+        tasks = 0
+
+        def submit(self, *arguments):
+            self.tasks += 1
+            return super().submit(*([math.sqrt, -1] if broken else arguments))
+
+    with Counting(2) as executor:
+        result = concave_knapsack().solve(executor=executor)
+    assert_proved(result, -17)
+    assert executor.tasks == result.nodes - 1 > 0
+
+
+@pytest.mark.parametrize("order", [3, 4, 5])
+def test_a_weakly_infeasible_relaxation_gives_no_finite_bound(order):
+    """No constant shift of Motzkin's polynomial is a sum of squares, but some come ever closer."""
+    result = ps.minimize(MOTZKIN, order=order, sparsity="dense")
+    assert (result.status, result.bound) == ("feasible", -math.inf)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_problem_that_is_unbounded_only_along_a_curve_gets_no_bound(order):
+    assert ps.minimize((y - x**2) ** 2 - x, order=order).bound == -math.inf
+
+
+def test_an_unbounded_relaxation_is_not_an_unbounded_problem():
+    problem = ps.Problem(-x * y, [x >= 0, y >= 0, x + y <= 2])
+    first = problem.solve(order=1)
+    assert first.status == "feasible" and first.bound < -1
+    assert_proved(problem.solve(), -1)
+
+
+def test_constraints_of_high_degree_wait_for_a_later_relaxation():
+    v = sp.symbols("v1:13")
+    ball, inactive = sum(u**2 for u in v) <= 12, sum(u**6 for u in v) <= 100
+    result = ps.minimize(sum(v), [ball, inactive])
+    assert_proved(result, -12)
+    assert result.order == 1
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "block"),
+    [(hankel, 10, 200), (rotation_search, 50, 204), (quartic_on_sphere, 10, 65)],
+)
+def test_presolve_adds_no_block_to_a_structured_problem(family, size, block):
+    result = family(size).solve()
+    assert (result.status, result.block_sizes) == ("optimal", (block,))
+
+
+def test_a_problem_far_too_large_is_refused_before_any_search():
+    rng, count = np.random.default_rng(0), 300
+    exponents = np.zeros((100_000, count), np.int8)
+    for _ in range(6):
+        exponents[np.arange(len(exponents)), rng.integers(count, size=len(exponents))] += 1
+    variables = sp.symbols(f"v:{count}")
+    objective = ps.Polynomial.from_terms(variables, exponents, rng.normal(size=len(exponents)))
+    with pytest.raises(ps.TooLargeError, match="order 3"):
+        ps.minimize(objective, local_search=pytest.fail)
