@@ -1,13 +1,16 @@
 """The roots found so far, each with a box in which it is proved to be the only one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from polysdp.local_search.feasibility import Judge
 from polysdp.local_search.landscape import Landscape
 from polysdp.local_search.polish import polish
 from polysdp.local_search.starts import typical_sizes
+from polysdp.modelling.model import ExactPolynomial
 from polysdp.roots.enclosures import Linearization
-from polysdp.roots.newton import converge
+from polysdp.roots.newton import converge, sharpen
 from polysdp_solvers.arrays import Floats, Mask
 
 _RADII = 0.5 ** np.arange(0, 32)[:, None]
@@ -20,8 +23,10 @@ _SINGULAR_DISTANCE, _SINGULAR_TRIES = 1e-3, 32
 class Catalogue:
     """`isolated` roots are alone within `radii` of themselves; `singular` ones have no such box."""
 
-    def __init__(self, landscape: Landscape, radius: float) -> None:
-        self.landscape, self.radius = landscape, radius
+    def __init__(
+        self, equations: Sequence[ExactPolynomial], landscape: Landscape, radius: float
+    ) -> None:
+        self._equations, self.landscape, self.radius = equations, landscape, radius
         self.system, self.sizes = (
             landscape.constraints,
             np.minimum(typical_sizes(landscape), radius),
@@ -67,7 +72,7 @@ class Catalogue:
         tidy = np.where(abs(x) < 1e-13 * reach, 0.0, x)
         x = tidy if self._judge(tidy).feasible else x
         alone, errors = self.linearization.isolates(x, _RADII * reach)
-        error = errors[alone.argmax()]
+        error, margin = errors[alone.argmax()], _SINGULAR_DISTANCE * reach
         if alone.any() and (error <= _ACCURACY * reach).all() and self._judge(x).feasible:
             radii = (_RADII * reach)[alone.argmax()]
             # Two listed points must not stand for one root.
@@ -78,11 +83,13 @@ class Catalogue:
                 )
                 nearest = np.linalg.norm(np.maximum(abs(x) - error, 0))
                 self._inside.append(bool(nearest <= self.radius * (1 + 1e-12)))
+                self.singular = self.singular[(abs(self.singular - x) > margin).any(axis=1)]
             return np.asarray(0.5 * radii)
-        margin = _SINGULAR_DISTANCE * reach
         if self._tries < _SINGULAR_TRIES and (abs(self.singular - x) > margin).any(axis=1).all():
             self._tries += 1
             candidate = polish(self.landscape, self._judge, x)[0]
+            sharp = self._judge(sharpen(self._equations, self.system, candidate.x, self.sizes))
+            candidate = sharp if sharp.feasible else candidate
             known = np.vstack([self.singular, self.isolated])
             if candidate.feasible and (abs(known - candidate.x) > margin).any(axis=1).all():
                 self.singular = np.vstack([self.singular, candidate.x])

@@ -112,7 +112,7 @@ def real_roots(
     certificate, reason = None, "the search was interrupted"
     with np.errstate(all="ignore"):
         catalogue, judge = (
-            Catalogue(Landscape(bare, rng, deadline), radius),
+            Catalogue(problem._model.equalities, Landscape(bare, rng, deadline), radius),
             Judge(Landscape(arrays, rng, deadline)),
         )
         try:

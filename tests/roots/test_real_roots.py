@@ -139,3 +139,12 @@ def test_bad_input_is_named():
         real_roots(Problem(x, equalities=[x]))
     with pytest.raises(ModelError, match="no equation"):
         real_roots([], variables=[x])
+
+
+def test_ill_conditioned_roots_are_listed_once_and_accurately():
+    wilkinson = real_roots(sp.prod(x - k for k in range(1, 21)), radius=30)
+    found = np.ravel(wilkinson.roots)
+    assert found == pytest.approx(np.round(found), abs=1e-6)
+    assert len(set(np.round(found))) == len(found) >= 15
+    chebyshev = np.ravel(real_roots(sp.chebyshevt(20, x), radius=2).roots)
+    assert chebyshev == pytest.approx(np.cos(np.pi * np.arange(19.5, 0, -1) / 20))
