@@ -17,6 +17,7 @@ ROUNDING = 2 * float(np.finfo(float).eps)
 _FORGIVEN_ROUNDING = 1e-3
 # Without a constant term, all the terms of a constraint can vanish together.
 _VANISHING_FLOOR = 1e-6
+_WHOLE_ROUNDING = 10 * ROUNDING
 _EXACT_TERMS = 2000
 
 
@@ -41,6 +42,9 @@ class Judge:
     Its largest coefficient keeps huge terms from excusing a violation. The size of its terms
     keeps tiny ones from hiding it. Its slope turns the residual into a distance, so that x**2 = 0
     does not admit x = 1e-4. Multiplying a constraint by a number changes nothing.
+
+    A constraint on whole numbers alone gets no tolerance beyond rounding, since no small move
+    could repair it: 3 * 333333335 is not 1000000007.
     """
 
     def __init__(self, landscape: Landscape) -> None:
@@ -82,6 +86,10 @@ class Judge:
         if not violated.any():
             return fractional
         rows, columns = constraints.jacobian_pattern
+        adjustable = ~self._landscape.discrete | (x != np.round(x))
+        rigid = np.bincount(rows, adjustable[columns], constraints.count) == 0
+        if (residuals > _WHOLE_ROUNDING * sizes)[rigid].any():
+            return 1.0
         entries = abs(constraints.jacobian_entries(x)) * np.maximum(abs(x), 1)[columns]
         slopes = np.bincount(rows, entries, constraints.count)
         scales = np.minimum(np.minimum(self._largest, sizes + self._floor), slopes)

@@ -131,3 +131,14 @@ def test_the_hard_public_rotation_gets_its_best_known_value_and_a_small_gap(shar
     result = load().solve(callback=lambda step: step.bound > -np.inf)
     assert result.value == pytest.approx(reference) and result.certificate.verify()
     assert result.status == "feasible" and result.gap < 0.01
+
+
+def test_whole_numbers_that_nearly_satisfy_a_constraint_are_not_feasible():
+    i, j = sp.symbols("i j", integer=True)
+    nearly = ps.minimize(x**2, [sp.Eq(i * j, 1_000_000_007), i >= 2, j >= 2], time_limit=0.5)
+    assert nearly.x is None
+    weights = 1_000_000_001 * i + 10**9 * j <= 2 * 10**9
+    assert ps.maximize(i + j, [weights, i >= 0, j >= 0, i <= 1, j <= 1]).value == 1
+    assert ps.minimize(
+        i, [sp.Eq(i / 10 + j / 5, sp.Rational(3, 10)), i >= 1, j >= 1]
+    ).x.tolist() == [1, 1]
