@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from polysdp.presolve.balance import balanced_exponents, expand_about
+from polysdp.presolve.centring import algebraic_centre, expanded_size
 from polysdp.presolve.rescaling import rescale
 from polysdp.presolve.shapes import LONG, binaries, univariate
 from polysdp.presolve.subproblem import Subproblem, transform
@@ -40,7 +41,7 @@ def normalize(
     middle = (low + high) / 2
     radius = np.maximum((high - low) / 2, np.maximum(2.0**-40 * np.abs(middle), 2.0**-60))
     fine = (radius >= 1 / _TOLERATED) & (np.abs(middle) + radius <= _TOLERATED)
-    expanded = _expanded_size(sub)
+    expanded = expanded_size(sub)
     doubtful = movable & ~boxed
     if center is not None and not always and expanded <= _MOST_EXPANDED:
         doubtful |= boxed & (radius > _OVERSIZED)
@@ -60,22 +61,12 @@ def normalize(
     return rescale(sub, shift, scale)
 
 
-def _expanded_size(sub: Subproblem) -> float:
-    """At most this many terms arise when every variable is shifted."""
-    count, total = max(int(sub.occurring.sum()), 1), 0.0
-    for polynomial in sub.polynomials:
-        terms, degree = polynomial.monomials.shape
-        factors = min(count, max(degree, 1), 64)
-        total += terms * (degree / factors + 1) ** factors
-    return total
-
-
 def _natural_frame(
     sub: Subproblem, center: Floats | None, expanded: float, sizes: Floats, free: Mask
 ) -> tuple[Floats, Floats]:
     """A centre in the box, and the size of each free variable about it."""
     polynomials = list(sub.polynomials)
-    centre = np.zeros(len(sizes)) if center is None else transform(sub, center)
+    centre = algebraic_centre(sub) if center is None else transform(sub, center)
     centre = np.clip(np.where(np.abs(centre) < 1e12, centre, 0.0), sub.lower, sub.upper)
     if centre.any() and expanded <= _MOST_EXPANDED:
         polynomials = expand_about(polynomials, centre)

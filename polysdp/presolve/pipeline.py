@@ -2,6 +2,7 @@
 
 import math
 
+from polysdp.presolve.centring import undo_shift
 from polysdp.presolve.elimination import eliminate, fix
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
@@ -14,9 +15,9 @@ _CUTOFF_ROOM = 1e-3
 
 
 def reduce(boxed: Subproblem) -> Subproblem:
-    """A narrowed problem without its needless variables, in its own coordinates."""
+    """A narrowed problem without its needless variables, and not yet scaled."""
     sub = eliminate(boxed)
-    return sub if sub is boxed else fix(narrow(sub))
+    return undo_shift(sub if sub is boxed else fix(narrow(sub)))
 
 
 def cut_off(sub: Subproblem, value: float) -> Subproblem:

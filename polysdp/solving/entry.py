@@ -9,12 +9,13 @@ import numpy as np
 from polysdp.certificates.proof import Rescale
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
-from polysdp.presolve.subproblem import Subproblem, start
+from polysdp.presolve.subproblem import Subproblem, restore, start
 from polysdp.solving.attempt import attempt
 from polysdp.solving.binary import solve_binary, takes_binary_route
 from polysdp.solving.compiled import Compiled, compile_subproblem
 from polysdp.solving.conclusion import conclude
 from polysdp.solving.escalation import escalate
+from polysdp.solving.gap import gap_unit
 from polysdp.solving.ladders import lighten
 from polysdp.solving.options import parse_options
 from polysdp.solving.preparation import Plan, prepare
@@ -99,17 +100,32 @@ def _find_points(run: Run) -> None:
     with run.timed("local search"):
         pool.search_until(pause := run.started + _SEARCH_SHARE * (run.end - run.started))
         pool.search_in(space)
+        pool.note_scale(min(space.scale, unit := gap_unit(reduced.model)))
         if options.x0 is not None:
             pool.refine(options.x0[None])
         if options.x0 is None or options.local_search is None:
             pool.explore()
+        if pool.point is None and options.local_search is None:
+            _try_the_box(run)
         centred = space.sub if pool.point is None else normalize(reduced, pool.point)
         if _frame(centred) != _frame(space.sub) and time.monotonic() < pause:
-            pool.search_in(compile_subproblem(centred))
+            pool.search_in(space := compile_subproblem(centred))
+            pool.note_scale(min(space.scale, unit))
             pool.polish(pool.points[:8])
             if options.local_search is None:
                 pool.explore(0.5)
         pool.search_until(run.end)
+
+
+def _try_the_box(run: Run) -> None:
+    """The search may not see the presolved box, which can be as small as one point."""
+    sub = run.reduced
+    ends = np.nan_to_num([sub.lower, sub.upper], posinf=0, neginf=0).clip(sub.lower, sub.upper)
+    starts = restore(sub, np.array([ends.mean(axis=0), *ends]))
+    for point in starts:
+        run.pool.offer(point)
+    if sub.model.integers or not sub.occurring.any():
+        run.pool.refine(starts)
 
 
 def _frame(sub: Subproblem) -> list[list[float]]:

@@ -13,6 +13,7 @@ from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
 from polysdp.solving.binary import solve_binary, takes_binary_route
 from polysdp.solving.compiled import compile_subproblem
+from polysdp.solving.gap import relative_gap
 from polysdp.solving.ladders import Rung, box_cost, cost_of, lighten, multipliers, orders, rung
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Bound, Run
@@ -20,7 +21,7 @@ from polysdp.unbounded.escape import find_escape
 from polysdp_relaxations.bases.choice import clones_pay
 from polysdp_solvers.errors import TooLargeError
 
-_DEFAULT_BUDGET = 60.0
+_DEFAULT_BUDGET, _ENCORE = 60.0, 5.0
 _FEW = 30
 # A first relaxation that is estimated to take longer than this makes way for a lower order.
 _WORTH_A_START = 0.1
@@ -176,6 +177,9 @@ def _gap(run: Run) -> float:
 
 
 def _done(run: Run) -> bool:
+    if relative_gap(run.pool.value, run.bound.verdict.bound, run.pool.unit) <= run.options.tol:
+        # The status is earned, and only the finer aim of `Run.closes` is left.
+        run.end = min(run.end, time.monotonic() + _ENCORE)
     return run.settled or run.must_stop()
 
 

@@ -95,7 +95,8 @@ def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
         if scaled.empty or not scaled.occurring.any():
             return
         sub = strengthen(scaled, whole_box=True)
-        if order >= _least_order(sub):
+        # Without a constraint, every order gives the same sums of squares.
+        if order >= _least_order(sub) and any(len(p.coefficients) for p in sub.polynomials[1:]):
             yield rung(sub, Plan(order, sparsity))
 
 

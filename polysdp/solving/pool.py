@@ -20,6 +20,7 @@ from polysdp_solvers.arrays import Floats
 _TIE = 1e-9
 _SAME_POINT = 1e-3
 _MOST_POINTS = 64
+_INFLATED = 1e-3
 _EXACT_TERMS = 2000
 
 
@@ -38,6 +39,8 @@ class Pool:
         improve: Callable[[Floats], Any] | None = None,
     ) -> None:
         self.model, self.problem, self.unit = model, to_arrays(model), gap_unit(model)
+        # What the search takes for the unit of the gap; see `note_scale`.
+        self.grain = self.unit
         self.best: list[Candidate] = []
         self.runners_up = np.zeros((0, len(model.names)))  # the last few local minimizers seen
         self._rng, self._deadline, self._improve = rng, deadline, improve
@@ -69,6 +72,13 @@ class Pool:
         if sub.empty or set(self.model.integers) - set(sub.model.integers):
             return
         self._space, self._searcher = space, Searcher(space.problem, self._rng, self._deadline)
+
+    def note_scale(self, scale: float) -> None:
+        """Aim at a finer gap if presolve shows that the coefficients were only inflated.
+
+        Shifting or scaling the variables does that to a tiny objective.
+        """
+        self.grain = scale if scale < _INFLATED * self.unit else self.unit
 
     def search_until(self, deadline: float) -> None:
         """Give later searches another deadline."""
@@ -103,7 +113,7 @@ class Pool:
         if not found.feasible or point_flaw(self.model, x):
             return False
         found = Candidate(x + 0.0, self._true_value(found), found.violation)
-        margin = _TIE * (self.unit + 2 * abs(found.value))
+        margin = _TIE * (self.grain + 2 * abs(found.value))
         if found.value > self.value + margin:
             return False
         kept = [other for other in self.best if other.value <= found.value + margin]
@@ -142,6 +152,9 @@ class Pool:
         return points if self._space is None else self._space.inward(points)
 
     def _same(self, first: Floats, second: Floats) -> bool:
+        # A tiny box magnifies differences that are only rounding errors.
+        if (np.abs(first - second) <= _TIE * np.abs(first)).all():
+            return True
         first, second = self._inward(first), self._inward(second)
         reach = np.minimum(np.abs(first) + min(np.abs(first).max(initial=0) + 1e-4, 1), 100)
         return bool((np.abs(first - second) <= _SAME_POINT * reach).all())

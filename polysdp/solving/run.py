@@ -112,7 +112,7 @@ class Run:
     def slack(self) -> float:
         """How far a bound may lie below the best value; 0 while there is none."""
         value, tol = self.pool.value, self.options.tol
-        return tol * (self.pool.unit + 2 * abs(value)) / (1 + tol) * 0.999 if self.pool.best else 0
+        return 0.999 * tol * (self.pool.grain + 2 * abs(value)) / (1 + tol) if self.pool.best else 0
 
     @property
     def settled(self) -> bool:

@@ -1,5 +1,6 @@
 """Guessing rays and polynomial curves from far points, and completing them exactly."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -82,7 +83,7 @@ def _curves(
             yield guess, defined
 
     for guess, definitions in candidates():
-        curve = _complete(guess, definitions)
+        curve = _complete(guess, definitions, model.integers)
         if curve.coefficients not in seen:
             seen.add(curve.coefficients)
             yield curve
@@ -122,11 +123,13 @@ def _rational(values: Floats, denominator: int) -> list[Fraction]:
     return [Fraction(value).limit_denominator(denominator) for value in values.tolist()]
 
 
-def _complete(guess: _Guess, definitions: dict[int, Terms]) -> Curve:
+def _complete(guess: _Guess, definitions: dict[int, Terms], integers: Sequence[int]) -> Curve:
     """The guess, with each defined variable following the others. Here t is variable 0."""
     base, direction, weights = guess
+    # A faster t makes the direction whole.
+    pace = math.lcm(*(direction[variable].denominator for variable in integers))
     paths = {
-        variable: add({(): base[variable]}, {(0,) * weight: direction[variable]})
+        variable: add({(): base[variable]}, {(0,) * weight: direction[variable] * pace**weight})
         for variable, weight in enumerate(weights.tolist())
     }
     paths |= {variable: substitute(value, paths) for variable, value in definitions.items()}

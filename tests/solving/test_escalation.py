@@ -165,3 +165,27 @@ def test_a_problem_far_too_large_is_refused_before_any_search():
     objective = ps.Polynomial.from_terms(variables, exponents, rng.normal(size=len(exponents)))
     with pytest.raises(ps.TooLargeError, match="order 3"):
         ps.minimize(objective, local_search=pytest.fail)
+
+
+def test_an_integer_ray_is_found():
+    i, j = sp.symbols("i j", integer=True)
+    result = ps.minimize(-i, [sp.Eq(2 * i, 3 * j + 1)])
+    assert result.status == "unbounded" and result.certificate.verify()
+
+
+def test_a_box_that_presolve_shrinks_to_one_point_gives_that_point():
+    i = sp.Symbol("i", integer=True)
+    assert_proved(ps.minimize(i, [sp.Eq((2 * i - 1) * (i - 3), 0)]), 3)
+    assert_proved(ps.minimize(i, [sp.Eq(5 * i**2 + i, 0)]), 0)
+
+
+def test_integers_get_no_feasibility_tolerance():
+    i, j = sp.symbols("i j", integer=True, nonnegative=True)
+    knapsack = (10**9 + 1) * i + 10**9 * j <= 2 * 10**9
+    assert_proved(ps.minimize(-i - j, [knapsack, i <= 1, j <= 1]), -1)
+
+
+def test_a_far_shift_does_not_hide_the_structure():
+    result = ps.minimize(MOTZKIN.xreplace({x: x - 7000, y: y + 60}) / 1000)
+    assert_proved(result, 0)
+    assert len(result.minimizers) == 4

@@ -62,10 +62,19 @@ def _exactly(ends: Sequence[float]) -> Interval:
     return low, high
 
 
+def _times(a: Any, b: Any) -> Any:
+    """A fraction times a float is a float, so a tiny one times infinity would be NaN."""
+    if not (a and b):
+        return Fraction(0)
+    if math.inf in (abs(a), abs(b)):
+        return math.inf if (a > 0) == (b > 0) else -math.inf
+    return a * b
+
+
 def _product(intervals: Sequence[Interval]) -> Interval:
     total = intervals[0]
     for interval in intervals[1:]:
-        corners = [a * b if a and b else Fraction(0) for a in total for b in interval]
+        corners = [_times(a, b) for a in total for b in interval]
         total = min(corners), max(corners)
     return total
 

@@ -51,13 +51,19 @@ def point_flaw(model: Model, point: Array) -> str:
     for i in model.integers:
         if abs(point[i] - round(point[i])) > FEASIBILITY_TOLERANCE:
             return f"the point's {model.names[i]} is not an integer"
-    x = np.append(point, 1.0)
+    given, whole = np.append(point, 1.0), np.zeros(len(point) + 1, bool)
+    whole[[*model.integers, -1]] = True
+    rounded = np.round(given)
     for kind, tables in (("equality", model.equalities), ("inequality", model.inequalities)):
         for number, table in enumerate(tables, 1):
+            x, tolerance = given, FEASIBILITY_TOLERANCE
+            if model.integers and whole[table.monomials].all():
+                # Integers can meet a constraint exactly, so only rounding errors are forgiven.
+                x, tolerance = rounded, (sum(table.monomials.shape) + 4) * 2.0**-52
             with np.errstate(all="ignore"):
                 value = table.coefficients @ x[table.monomials].prod(axis=1)
                 size = abs(table.coefficients) @ np.maximum(abs(x), 1)[table.monomials].prod(axis=1)
             miss = abs(value) if kind == "equality" else -value
-            if not miss <= FEASIBILITY_TOLERANCE * size < math.inf:
+            if not miss <= tolerance * size < math.inf:
                 return f"the point violates {kind} {number} by {miss:.3g}"
     return ""

@@ -1,0 +1,73 @@
+"""Finding the origin about which an objective was first written."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from polysdp.presolve.rescaling import rescale
+from polysdp.presolve.shapes import degree_of
+from polysdp.presolve.subproblem import Subproblem
+from polysdp_solvers.arrays import Floats
+
+_MOST_TERMS, _MOST_VARIABLES = 2000, 12
+# A centre is rounded to this many bits, so that a whole number is met exactly.
+_BITS = 36
+
+
+def algebraic_centre(sub: Subproblem) -> Floats:
+    """The shift of the unbounded variables that best cancels the objective's second-highest degree.
+
+    It moves with the problem, so it lies among the minimizers however far they have been shifted.
+    """
+    centre, objective = np.zeros(len(sub.lower)), sub.model.objective
+    free = sub.occurring & np.isinf(sub.upper - sub.lower)
+    free[list(sub.model.integers)] = False
+    if not 0 < free.sum() <= _MOST_VARIABLES or len(objective.coefficients) > _MOST_TERMS:
+        return centre
+    degree, columns = degree_of(objective), np.cumsum(free) - 1
+    # One row for each monomial of degree - 1: the leading form's derivatives, then its coefficient.
+    rows: dict[tuple[int, ...], Floats] = {}
+    for monomial, value in objective.terms().items():
+        if len(monomial) == degree - 1:
+            rows.setdefault(monomial, np.zeros(free.sum() + 1))[-1] = value
+        for place, variable in enumerate(monomial if len(monomial) == degree else ()):
+            if free[variable]:
+                rest = monomial[:place] + monomial[place + 1 :]
+                rows.setdefault(rest, np.zeros(free.sum() + 1))[columns[variable]] += float(value)
+    table = np.array([row / size for row in rows.values() if (size := np.abs(row[:-1]).max())])
+    if degree < 2 or not len(table) or not np.isfinite(table).all():
+        return centre
+    norms = np.abs(table[:, :-1]).max(axis=0).clip(1e-300)
+    fit = np.linalg.lstsq(table[:, :-1] / norms, -table[:, -1], rcond=1e-10)[0]
+    fit[np.abs(fit) < 1e-12 * np.abs(fit).max()] = 0
+    mantissas, exponents = np.frexp(np.nan_to_num(fit / norms))
+    centre[free] = np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS)
+    return centre
+
+
+def undo_shift(sub: Subproblem) -> Subproblem:
+    """Move to that centre if it leaves fewer terms, which brings back sparsity and symmetry."""
+    if sub.empty or degree_of(sub.model.objective) <= 2 or _terms(sub) > _MOST_TERMS:
+        return sub
+    centre = algebraic_centre(sub)
+    # A shift that cancels terms exactly is a short number.
+    if any(Fraction(value).denominator > 2**20 for value in centre.tolist()):
+        return sub
+    if expanded_size(sub) > 50 * _MOST_TERMS:
+        return sub
+    moved = rescale(sub, centre, np.ones(len(centre)))
+    return moved if _terms(moved) < _terms(sub) else sub
+
+
+def expanded_size(sub: Subproblem) -> float:
+    """At most this many terms arise when every variable is shifted."""
+    count, total = max(int(sub.occurring.sum()), 1), 0.0
+    for polynomial in sub.polynomials:
+        terms, degree = polynomial.monomials.shape
+        factors = min(count, max(degree, 1), 64)
+        total += terms * (degree / factors + 1) ** factors
+    return total
+
+
+def _terms(sub: Subproblem) -> int:
+    return sum(len(polynomial.coefficients) for polynomial in sub.polynomials)
