@@ -29,3 +29,11 @@ def test_a_feasible_point_is_kept_in_a_box_as_small_as_floating_point_finds(seed
     lower, upper = propagate_exactly(tables[:1], tables[1:], [], *box, *wanted)
     assert ((wanted[0] <= lower) & (lower <= point)).all()
     assert ((point <= upper) & (upper <= wanted[1])).all()
+
+
+def test_a_factor_too_small_for_floats_times_an_endless_one_loses_no_point():
+    """x^2 y >= 1 holds at x = 1e-200 and y = 1e400."""
+    row = ExactPolynomial.of({(0, 0, 1): 1, (): -1})
+    box, nothing = (np.zeros(2), np.array([1e-200, math.inf])), np.full(2, math.inf)
+    lower, upper = propagate_exactly([], [row], [], *box, nothing, -nothing)
+    assert (lower <= upper).all() and upper.tolist() == [1e-200, math.inf]
