@@ -58,7 +58,8 @@ def search(prover: Prover) -> Entry | None:
         if entry is not None:
             run.note_stop(entry.stop_reason)
         if entry is None or not (entry.factors or changed or run.must_stop()):
-            duals = DualSet(program, prover.relaxation.vectors(points, _ACTIVE))
+            if (duals := _vanishing_on(prover, points)) is None:
+                break
             start = program.cost if entry is None else entry.S
             entry = enter_cone(duals, start, run.settings(0), _STEPS, inspect=look)
             run.note_stop(entry.stop_reason)
@@ -71,9 +72,8 @@ def search(prover: Prover) -> Entry | None:
 
 def polish(prover: Prover, S: Floats) -> bool:
     """Get an engine's last digits from the minimizers instead, and say whether that worked."""
-    if (points := _null_points(prover)) is None:
+    if (points := _null_points(prover)) is None or (duals := _vanishing_on(prover, points)) is None:
         return False
-    duals = DualSet(prover.program, prover.relaxation.vectors(points, _ACTIVE))
     entry = enter_cone(duals, S, prover.run.settings(0), _POLISH_STEPS)
     prover.run.note_stop(entry.stop_reason)
     if entry.factors is not None:
@@ -94,6 +94,15 @@ def described(prover: Prover, entry: Entry, report: Report) -> Report:
     spectrum[0] = np.trace(program.cone.block(X, 0))
     measured = residuals(program, X, program.apply(program.cost - S), S)
     return replace(report, residuals=measured, spectrum=spectrum)
+
+
+def _vanishing_on(prover: Prover, points: Floats) -> DualSet | None:
+    """The dual matrices with these null points, unless time runs out while they are set up."""
+    vectors = prover.relaxation.vectors(points, _ACTIVE)
+    try:
+        return DualSet(prover.program, vectors, deadline=prover.run.deadline)
+    except TimeoutError:
+        return None
 
 
 def _null_points(prover: Prover) -> Floats | None:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from polysdp.certificates.checker.algebra import Array, stack
 from polysdp.certificates.errors import CertificateError
 from polysdp.certificates.exactness.repair import MOST_UNKNOWNS, repair
 from polysdp.certificates.proof import Identity, Multiples, Proof, Squares
+
+_REFUTATION_SECONDS = 5.0
 
 
 def settle(
@@ -33,7 +36,7 @@ def settle(
 
 def refutation(state: State) -> Identity | None:
     """An exact identity of low degree that shows the state to have no point, if one is found."""
-    count = len(state.lower)
+    count, deadline = len(state.lower), time.monotonic() + _REFUTATION_SECONDS
     weights = [0, *(g.rows.shape[1] for g in state.inequalities)]
     degrees = [h.rows.shape[1] for h in state.equalities]
     least = (max(1, *weights, *degrees) + 1) // 2
@@ -49,7 +52,7 @@ def refutation(state: State) -> Identity | None:
         if tables := [_monomials(count, 2 * order - degree) for degree in degrees]:
             numbers = np.repeat(np.arange(len(tables)), list(map(len, tables)))
             multiples = Multiples(numbers, stack(tables), np.zeros(len(numbers)))
-        identity, verdict = settle(state, Identity(math.inf, squares, multiples), 0.0)
+        identity, verdict = settle(state, Identity(math.inf, squares, multiples), 0.0, deadline)
         if verdict.bound == math.inf:
             return identity
     return None

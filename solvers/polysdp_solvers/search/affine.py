@@ -5,6 +5,8 @@ With J(S) = P S V, where P removes each block's kernel, the further condition J(
 Schur complement K = J N J*, with a row for each entry of V.
 """
 
+import math
+
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
@@ -19,11 +21,16 @@ _SETTLED = 1e-7
 class DualSet:
     """`vectors` holds a (count, size, columns) array for each run, or is None for no condition.
 
-    `objective`, if given, stands in for the program's own.
+    `objective`, if given, stands in for the program's own. With many equations the complement takes
+    long, and past the `deadline` that raises `TimeoutError`.
     """
 
     def __init__(
-        self, program: IndexedProgram, vectors: list[Floats] | None, objective: Floats | None = None
+        self,
+        program: IndexedProgram,
+        vectors: list[Floats] | None,
+        objective: Floats | None = None,
+        deadline: float = math.inf,
     ) -> None:
         self.program = program
         self.objective = program.objective if objective is None else objective
@@ -33,7 +40,9 @@ class DualSet:
             self._solve = (
                 sparse_solver(program, self.vectors, self._touch)
                 if stays_sparse(program)
-                else dense_solver(program, self.vectors, self._mixing, self._touch, self._restrict)
+                else dense_solver(
+                    program, self.vectors, self._mixing, self._touch, self._restrict, deadline
+                )
             )
 
     def direction(self, G: Floats) -> Floats:

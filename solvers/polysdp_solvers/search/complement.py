@@ -4,6 +4,7 @@ K is singular, since stationarity implies some of its equations. A ridge well ab
 precision's noise keeps that noise from being amplified; refinement removes its effect.
 """
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,7 @@ from polysdp_solvers.indexed import IndexedProgram, IndexMap
 
 RIDGE = 1e-7
 _EQUATION_RIDGE = 1e-13
-_CHUNK_ENTRIES = 2e7
+_CHUNK_ENTRIES = 2e6
 # K is worth keeping sparse from this many rows on. With larger blocks its factor fills in.
 _SPARSE_ROWS, _SPARSE_BLOCK = 400, 28
 
@@ -36,10 +37,11 @@ def dense_solver(
     mixing: Sparse,
     touch: Sparse,
     restrict: Callable[[Floats], Floats],
+    deadline: float,
 ) -> Solve:
     """Solves with K plus the ridge. `mixing @ touch` is u -> B(u) V, and `restrict` applies P."""
     K = -(touch @ program.embedding.gram_inverse(touch.T.tocsr())).toarray()
-    K += _equation_part(program, sparse.csr_array(touch @ program.reach))
+    K += _equation_part(program, sparse.csr_array(touch @ program.reach), deadline)
     K, start = np.ascontiguousarray(mixing @ (mixing @ K).T), 0
     for V in (block for run in vectors for block in run):
         K[start : start + V.size, start : start + V.size] += _own_parts(V[None])[0]
@@ -82,11 +84,13 @@ def _own_parts(V: Floats) -> Floats:
     return np.asarray(own)
 
 
-def _equation_part(program: IndexedProgram, coupling: Sparse) -> Floats:
+def _equation_part(program: IndexedProgram, coupling: Sparse, deadline: float) -> Floats:
     """What the equations give back to K."""
     rows, equations = coupling.shape
     part, step = np.empty((rows, rows)), max(1, int(_CHUNK_ENTRIES / equations))
     for first in range(0, rows, step):
+        if first and time.monotonic() > deadline:
+            raise TimeoutError
         chunk = coupling[first : first + step].toarray().T
         part[first : first + step] = (coupling @ program.solve_equations(chunk)).T
     return part
