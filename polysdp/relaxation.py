@@ -157,7 +157,7 @@ class Relaxation:
             term = "*".join(model.names[compiled.variables[k]] for k in row if k >= 0)
             raise ModelError(
                 f"No block of this relaxation holds the objective's term {term}, so it gives no "
-                "bound. Use a higher order."
+                "bound. The problem may be unbounded; if not, add bounds or raise the order."
             )
         return listed(self._built.program, compiled.scale, compiled.offset, model.sense)
 

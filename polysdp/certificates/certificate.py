@@ -2,6 +2,7 @@
 
 import io
 import math
+import numbers
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -90,9 +91,9 @@ class Certificate:
         """
         from polysdp.certificates.exactness.conversion import make_exact
 
-        if not (isinstance(tol, int | float) and 0 <= tol < math.inf):
+        if not (isinstance(tol, numbers.Real) and 0 <= float(tol) < math.inf):
             raise OptionError(f"tol must be a number that is not negative, not {tol!r}.")
-        return Certificate(*make_exact(self._claim, tol), self._variables)
+        return Certificate(*make_exact(self._claim, float(tol)), self._variables)
 
     def to_sympy(self) -> Any:
         """The identity behind the bound, in the problem's own variables.

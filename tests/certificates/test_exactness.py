@@ -112,3 +112,9 @@ def test_errors_say_why_there_is_no_exact_proof():
     squares = squares_of([(0,), (1,)], [[1], [-(2**0.5)]])
     with pytest.raises(CertificateError, match="forced to be singular"):
         certified(nearly, Proof((), Identity(0.0, (squares,)))).exact()
+
+
+@pytest.mark.parametrize("tol", [np.float32(1e-3), Fraction(1, 1000), sp.Rational(1, 1000)])
+def test_any_real_number_serves_as_the_tolerance(tol):
+    exact = Problem(x**2 - 2 * x).solve().certificate.exact(tol)
+    assert exact.verify() and -1.002 < exact.bound <= -1
