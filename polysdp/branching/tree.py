@@ -49,7 +49,7 @@ class Tree:
         # The least bound among boxes that need not or cannot be split.
         self._settled, self._seconds = math.inf, 0.0
         self._next_search = 0
-        self._trial_after = _TRIAL_SHARE * (run.deadline - time.monotonic())
+        self._trial_after = _TRIAL_SHARE * run.time_left
         self._checking_per_node: float | None = None
         root = bound_box(Box(sub), plan, run, root=True)
         self._report = root.report
@@ -84,14 +84,14 @@ class Tree:
             if run.report("branching", bound=min(self.floor, run.pool.value)):
                 return
 
-    def checked(self) -> Bound:
-        """The tree as it stands, and what the checker makes of it."""
+    def checked(self, prune: bool = True) -> Bound:
+        """The tree as it stands, pruned of idle splits, and what the checker makes of it."""
         best: dict[_Node, tuple[float, Proof]] = {}
         for node in reversed(self._nodes):
             bound, steps, conclusion = node.bound, node.leaf.steps, node.leaf.conclusion
             if node.cases and node.split and not self._run.closes(bound):
                 (first, below), (second, above) = map(best.pop, node.cases)
-                if min(first, second) > bound:
+                if min(first, second) > bound or not prune:
                     bound, steps = min(first, second), ()
                     conclusion = Split(*node.split, below, above)
             best[node] = bound, Proof(node.steps + steps, conclusion)
@@ -106,7 +106,7 @@ class Tree:
             if self._seconds < self._trial_after or self.finished or self._run.must_stop():
                 return _CHECKING_SHARE * self._seconds
             began = time.monotonic()
-            self._run.offer(self.checked())
+            self.checked(prune=False)
             self._checking_per_node = (time.monotonic() - began) / len(self._nodes)
         return self._checking_per_node * len(self._nodes)
 
@@ -142,7 +142,7 @@ class Tree:
         if given.executor is None:
             return [bound_box(box, self._plan, run) for box in boxes]
         # Another machine has another clock, so the limit travels as a duration.
-        left = run.deadline - time.monotonic()
+        left = run.time_left
         options = Options(
             solver=given.solver, tol=given.tol, seed=given.seed, time_limit=left, progress=False
         )

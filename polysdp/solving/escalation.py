@@ -14,7 +14,16 @@ from polysdp.solving.attempt import attempt, solve_prepared
 from polysdp.solving.binary import solve_binary, takes_binary_route
 from polysdp.solving.compiled import compile_subproblem
 from polysdp.solving.gap import relative_gap
-from polysdp.solving.ladders import Rung, box_cost, cost_of, lighten, multipliers, orders, rung
+from polysdp.solving.ladders import (
+    Rung,
+    box_cost,
+    cost_of,
+    frames,
+    lighten,
+    multipliers,
+    orders,
+    rung,
+)
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.run import Bound, Run
 from polysdp.unbounded.escape import find_escape
@@ -61,6 +70,7 @@ def escalate(run: Run) -> None:
     methods: list[_Ladder | _Branching] = [
         _Ladder(orders(reduced, first.report, run), run),
         _Ladder(multipliers(reduced, run), run),
+        _Ladder(frames(reduced, run), run, alike=True),
         branching,
     ]
     allowance = _FIRST_ALLOWANCE
@@ -73,10 +83,10 @@ def escalate(run: Run) -> None:
 
 
 class _Ladder:
-    """Solves the rungs that an allowance covers."""
+    """Solves the rungs that an allowance covers. `alike` rungs are equally strong."""
 
-    def __init__(self, rungs: Iterator[Rung], run: Run) -> None:
-        self._rungs, self._run, self._markup = rungs, run, 1.0
+    def __init__(self, rungs: Iterator[Rung], run: Run, alike: bool = False) -> None:
+        self._rungs, self._run, self._markup, self._alike = rungs, run, 1.0, alike
         self._rung: Rung | None = None
         self._prepared: Prepared | None = None
 
@@ -86,7 +96,7 @@ class _Ladder:
         while not _done(run):
             with run.timed("building"):
                 rung = self._rung = self._rung or next(self._rungs, None)
-                if rung is None or rung.least_cost > run.deadline - time.monotonic():
+                if rung is None or rung.least_cost > run.time_left:
                     return False
                 if rung.least_cost * self._markup > allowance or math.isinf(rung.least_cost):
                     return math.isfinite(rung.least_cost)
@@ -101,8 +111,9 @@ class _Ladder:
             self._rung = self._prepared = None
             run.offer(solve_prepared(prepared, run).bound)
             run.report("relaxation")
-            self._markup *= 1 if _gap(run) < before / 2 else _DISAPPOINTMENT
-            allowance -= cost
+            if not self._alike:
+                self._markup *= 1 if _gap(run) < before / 2 else _DISAPPOINTMENT
+                allowance -= cost
         return False
 
 
@@ -120,8 +131,8 @@ class _Branching:
             plan = Plan(None, run.options.sparsity.replace("cloning", "auto"))
             with run.timed("building"):
                 root = normalize(self._reduced, run.pool.point, integers=False)
-                self._cost = self._cost or box_cost(root, plan)
-            if 3 * self._cost > run.deadline - time.monotonic() or math.isinf(self._cost):
+                self._cost = self._cost or box_cost(root, plan, run.time_left / 3)
+            if 3 * self._cost > run.time_left or math.isinf(self._cost):
                 return False
             if self._cost > allowance:
                 return True
@@ -149,7 +160,8 @@ def _first_subproblem(run: Run) -> Subproblem:
             if sparsity == "cloning" or clones_pay(compile_subproblem(plain).problem, None):
                 return normalize(cut_off(plain, value), point)
     sub = presolve(run.reduced, value, point)
-    if lighten(sub) is not None and rung(sub, Plan(None, sparsity)).least_cost > _WORTH_A_START:
+    plan = Plan(None, sparsity)
+    if lighten(sub) is not None and rung(sub, plan, _WORTH_A_START).least_cost > _WORTH_A_START:
         # The box stands in for the constraints that are left out.
         return lighten(strengthen(sub, whole_box=True)) or sub
     return sub
@@ -163,7 +175,7 @@ def _is_hopeless(sub: Subproblem, plan: Plan) -> bool:
     equalities = sum(degree_of(equality) > 2 for equality in sub.model.equalities)
     if sub.empty or equalities < 2 or sub.occurring.sum() > _FEW:
         return False
-    return rung(sub, plan).least_cost > _DEFAULT_BUDGET
+    return rung(sub, plan, _DEFAULT_BUDGET).least_cost > _DEFAULT_BUDGET
 
 
 def _start_budget(run: Run) -> None:

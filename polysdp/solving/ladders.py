@@ -9,6 +9,7 @@ import numpy as np
 from polysdp.branching.nodes import first_leaf
 from polysdp.modelling.model import ExactPolynomial
 from polysdp.presolve.elimination import eliminate
+from polysdp.presolve.frames import other_frames
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.shapes import degree_of, variables_of
 from polysdp.presolve.strengthening import strengthen
@@ -29,6 +30,8 @@ _OVERHEAD, _PER_BLOCK = 0.03, 3e-4
 # A first-order run takes a few hundred eigendecompositions if all goes well.
 _SECONDS_PER_CUBE = 2e-7
 _SECONDS_PER_EQUATION_CUBE = 2e-11
+# Pruning and symmetry seldom cut the cost by more than this factor.
+_MOST_SAVING = 16
 _MOST_ENTRIES, _LARGEST_BASIS = 3e6, 1500
 
 
@@ -41,13 +44,17 @@ class Rung:
     least_cost: float
 
 
-def rung(sub: Subproblem, plan: Plan) -> Rung:
-    """Price a plan by its block sizes alone; one that is out of reach costs infinity."""
+def rung(sub: Subproblem, plan: Plan, affordable: float) -> Rung:
+    """Price a plan by its block sizes alone; one that is out of reach costs infinity.
+
+    Laying out a large relaxation takes seconds, so it is skipped for one far beyond `affordable`.
+    """
     try:
         problem = compile_subproblem(sub, plan.power).problem
         order = plan.order or least_order(problem)
         cliques = choose_cliques(problem, order, plan.sparsity)
-        if max(basis_size(problem, clique, order) for clique in cliques) > _LARGEST_BASIS:
+        size = max(basis_size(problem, clique, order) for clique in cliques)
+        if size > _LARGEST_BASIS or _SECONDS_PER_CUBE * size**3 > _MOST_SAVING * affordable:
             return Rung(sub, plan, math.inf)
         layout = choose_layout(problem, plan.order, plan.sparsity)
     except TooLargeError:
@@ -88,7 +95,7 @@ def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
     scaled = normalize(reduced, run.pool.point)
     least, plain = _least_order(scaled), strengthen(scaled)
     if run.options.sparsity == "auto" and first.sparsity in ("term", "both", "cloning"):
-        yield rung(plain, Plan(least, "correlative"))
+        yield rung(plain, Plan(least, "correlative"), run.time_left)
     for order in range(min(first.order or least, least) + 1, max(_HIGHEST_ORDER, least + 2)):
         # The best point may have moved since the last rung.
         scaled = normalize(eliminate(reduced, thorough=True), run.pool.point)
@@ -97,7 +104,7 @@ def orders(reduced: Subproblem, first: Report, run: Run) -> Iterator[Rung]:
         sub = strengthen(scaled, whole_box=True)
         # Without a constraint, every order gives the same sums of squares.
         if order >= _least_order(sub) and any(len(p.coefficients) for p in sub.polynomials[1:]):
-            yield rung(sub, Plan(order, sparsity))
+            yield rung(sub, Plan(order, sparsity), run.time_left)
 
 
 def multipliers(reduced: Subproblem, run: Run) -> Iterator[Rung]:
@@ -105,15 +112,21 @@ def multipliers(reduced: Subproblem, run: Run) -> Iterator[Rung]:
     sub = strengthen(normalize(reduced, run.pool.point))
     if np.isinf(sub.upper - sub.lower)[variables_of(sub.model.objective)].any():
         for power in range(1, _HIGHEST_POWER + 1):
-            yield rung(sub, Plan(None, "auto", power=power))
+            yield rung(sub, Plan(None, "auto", power=power), run.time_left)
 
 
-def box_cost(root: Subproblem, plan: Plan) -> float:
+def frames(reduced: Subproblem, run: Run) -> Iterator[Rung]:
+    """The least order again, in other coordinates."""
+    for sub in () if run.pool.point is None else other_frames(reduced, run.pool.point):
+        yield rung(strengthen(sub), Plan(None, "auto"), run.time_left)
+
+
+def box_cost(root: Subproblem, plan: Plan, affordable: float) -> float:
     """Estimated seconds for one box of a tree."""
     leaf = first_leaf(root)
     if leaf.empty or not leaf.occurring.any():
         return _OVERHEAD
-    least = rung(leaf, plan).least_cost
+    least = rung(leaf, plan, affordable).least_cost
     return least if least > _WORTH_PRICING else cost_of(prepare(leaf, plan, reorient=False))
 
 

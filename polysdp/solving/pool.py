@@ -141,7 +141,8 @@ class Pool:
             x = candidate.x if self._space is None else self._space.outward(candidate.x)
             if candidate.feasible:
                 self.runners_up = np.vstack([self.runners_up[-_MOST_POINTS:], x])
-            if settled:
+            # Far from the origin, rounding can hide a violation that these coordinates show.
+            if settled or (self.best and not candidate.feasible):
                 continue
             if self._space is not None and candidate.feasible and not self.judge.assess(x).feasible:
                 x = self.judge.polish(x).x

@@ -70,6 +70,11 @@ class Run:
         """When the search must stop."""
         return self.end - self.reserved
 
+    @property
+    def time_left(self) -> float:
+        """Seconds until the deadline."""
+        return self.deadline - time.monotonic()
+
     @cached_property
     def boxed(self) -> Subproblem:
         """The problem as written, in the box that its constraints imply."""

@@ -23,7 +23,7 @@ from polysdp_solvers.arrays import Floats, Integers
 # The number of curves tried, times the model's number of terms, stays below this.
 _WORK = 100_000
 _MOST_CURVES = 600
-_DENOMINATORS = (1, 12, 10**3, 10**6)
+_DENOMINATORS = (1, 12, 10**3, 10**6, 10**18)
 _RANDOM_CURVES = 100
 
 # x_i(t) = base_i + direction_i * t^weight_i, as (base, direction, weights).

@@ -189,3 +189,10 @@ def test_a_far_shift_does_not_hide_the_structure():
     result = ps.minimize(MOTZKIN.xreplace({x: x - 7000, y: y + 60}) / 1000)
     assert_proved(result, 0)
     assert len(result.minimizers) == 4
+
+
+def test_other_scales_are_tried_where_no_box_helps():
+    """The far well is least at (500, 4) up to 1e-8, where the value is -1."""
+    result = ps.minimize((x**2 + y**2) * ((x - 500) ** 2 + (y - 4) ** 2) - x / 500)
+    assert result.status == "optimal" and result.certificate.verify()
+    assert result.bound <= -1 and result.x == pytest.approx([500, 4])
