@@ -13,7 +13,7 @@ from polysdp.presolve.elimination import fix
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.products import Product, mccormick, separate
-from polysdp.presolve.strengthening import strengthen
+from polysdp.presolve.strengthening import strengthen, without_listings
 from polysdp.presolve.subproblem import Subproblem, restore
 from polysdp.solving.attempt import Attempt, attempt
 from polysdp.solving.options import Options
@@ -51,7 +51,7 @@ class Bounded:
 
 def first_leaf(sub: Subproblem) -> Subproblem:
     """What the root of a tree relaxes first."""
-    scaled = normalize(sub, always=True)
+    scaled = without_listings(normalize(sub, always=True), sub.model.integers)
     return strengthen(scaled, True, mccormick(scaled, _MOST_MCCORMICK))
 
 
@@ -64,7 +64,7 @@ def bound_box(box: Box, plan: Plan, run: Run, root: bool = False) -> Bounded:
         box = Box(sub, value if cut else box.cutoff, box.products)
         if sub.empty:
             return Bounded(box, Proof(), box.cutoff)
-        scaled = normalize(sub, always=True)
+        scaled = without_listings(normalize(sub, always=True), sub.model.integers)
         bare, always = strengthen(scaled, True), mccormick(scaled, _MOST_MCCORMICK)
     stated = replace(scaled, relaxed=tuple(k for k in bare.relaxed if k in set(scaled.relaxed)))
     products = [p for p in box.products if all(k == "inequality" or sub.occurring[v] for k, v in p)]

@@ -10,7 +10,7 @@ from polysdp.certificates.proof import Derive
 from polysdp.modelling import algebra
 from polysdp.modelling.model import ExactPolynomial
 from polysdp.presolve.products import Product, ends, polynomial_of
-from polysdp.presolve.shapes import LONG, binaries, is_ellipsoid, side, variables_of
+from polysdp.presolve.shapes import LONG, binaries, degree_of, is_ellipsoid, side, variables_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp_solvers.arrays import Mask
 
@@ -65,6 +65,18 @@ def strengthen(
         relaxed=(*relaxed, *range(first, first + len(derived))),
         steps=(*sub.steps, Derive(tuple(tuple((1, p) for p in parts) for parts in sums))),
     )
+
+
+def without_listings(sub: Subproblem, integers: Sequence[int]) -> Subproblem:
+    """Without the equalities that list an integer's values, where they alone raise the order."""
+    model, whole, nothing = sub.model, set(integers), ExactPolynomial.of({})
+    if not whole:
+        return sub
+    listings = {p for p in model.equalities if len(v := variables_of(p)) == 1 and v[0] in whole}
+    most = max([2, *(degree_of(p) for p in sub.polynomials if p not in listings)])
+    dear = {p for p in listings if degree_of(p) > most + most % 2}
+    equalities = tuple(nothing if p in dear else p for p in model.equalities)
+    return replace(sub, model=replace(model, equalities=equalities)) if dear else sub
 
 
 def _distinct(sub: Subproblem, numbers: list[int]) -> list[int]:

@@ -107,11 +107,13 @@ def _find_points(run: Run) -> None:
             pool.explore()
         if pool.point is None and options.local_search is None:
             _try_the_box(run)
-        centred = space.sub if pool.point is None else normalize(reduced, pool.point)
+        # A point that is too rough to count as feasible still shows where to look closer.
+        leads = (pool.points if pool.best else pool.runners_up)[:8]
+        centred = normalize(reduced, leads[0]) if len(leads) else space.sub
         if _frame(centred) != _frame(space.sub) and time.monotonic() < pause:
             pool.search_in(space := compile_subproblem(centred))
             pool.note_scale(min(space.scale, unit))
-            pool.polish(pool.points[:8])
+            pool.polish(leads)
             if options.local_search is None:
                 pool.explore(0.5)
         pool.search_until(run.end)

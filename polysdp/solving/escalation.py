@@ -8,7 +8,7 @@ from polysdp.branching.tree import Tree
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import cut_off, presolve
 from polysdp.presolve.shapes import degree_of
-from polysdp.presolve.strengthening import strengthen
+from polysdp.presolve.strengthening import strengthen, without_listings
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving.attempt import attempt, solve_prepared
 from polysdp.solving.binary import solve_binary, takes_binary_route
@@ -160,6 +160,8 @@ def _first_subproblem(run: Run) -> Subproblem:
             if sparsity == "cloning" or clones_pay(compile_subproblem(plain).problem, None):
                 return normalize(cut_off(plain, value), point)
     sub = presolve(run.reduced, value, point)
+    if (unlisted := without_listings(sub, run.model.integers)) is not sub:
+        sub = strengthen(unlisted, whole_box=True)
     plan = Plan(None, sparsity)
     if lighten(sub) is not None and rung(sub, plan, _WORTH_A_START).least_cost > _WORTH_A_START:
         # The box stands in for the constraints that are left out.

@@ -46,6 +46,7 @@ class Pool:
         self._rng, self._deadline, self._improve = rng, deadline, improve
         self.judge = self._searcher = Searcher(self.problem, rng, deadline)
         self._space: Compiled | None = None
+        self._shifted = False
 
     @property
     def value(self) -> float:
@@ -72,6 +73,7 @@ class Pool:
         if sub.empty or set(self.model.integers) - set(sub.model.integers):
             return
         self._space, self._searcher = space, Searcher(space.problem, self._rng, self._deadline)
+        self._shifted = bool(space.inward(np.zeros(self._count)).any())
 
     def note_scale(self, scale: float) -> None:
         """Aim at a finer gap if presolve shows that the coefficients were only inflated.
@@ -157,13 +159,18 @@ class Pool:
         if (np.abs(first - second) <= _TIE * np.abs(first)).all():
             return True
         first, second = self._inward(first), self._inward(second)
-        reach = np.minimum(np.abs(first) + min(np.abs(first).max(initial=0) + 1e-4, 1), 100)
+        # After a shift, being near 0 no longer means that a point is small.
+        least = 0.1 if self._shifted else 1e-4
+        reach = np.minimum(np.abs(first) + min(np.abs(first).max(initial=0) + least, 1), 100)
         return bool((np.abs(first - second) <= _SAME_POINT * reach).all())
 
-    @staticmethod
-    def _is_sharper(known: Candidate, found: Candidate) -> bool:
-        if max(known.violation, found.violation) > 1e-13:
-            return known.violation <= found.violation
+    def _is_sharper(self, known: Candidate, found: Candidate) -> bool:
+        first, second = (
+            (self._searcher.assess(self._inward(twin.x)) if self._shifted else twin).violation
+            for twin in (known, found)
+        )
+        if max(first, second) > 1e-13:
+            return first <= second
         return known.value <= found.value
 
     def _true_value(self, found: Candidate) -> float:

@@ -196,3 +196,27 @@ def test_other_scales_are_tried_where_no_box_helps():
     result = ps.minimize((x**2 + y**2) * ((x - 500) ** 2 + (y - 4) ** 2) - x / 500)
     assert result.status == "optimal" and result.certificate.verify()
     assert result.bound <= -1 and result.x == pytest.approx([500, 4])
+
+
+def test_small_integer_ranges_do_not_raise_the_order_of_a_tree():
+    def cost(v):
+        return sum((-1) ** (i * j) * (i + 2 * j) * v[i] * v[j] for i in range(6) for j in range(i))
+
+    whole = sp.symbols("n:6", integer=True)
+    box = [side for n in whole for side in (n >= -2, n <= 3)]
+    result = ps.minimize(cost(whole), [sp.Eq(sum(whole), 2), *box])
+    points = (v for v in itertools.product(range(-2, 4), repeat=6) if sum(v) == 2)
+    assert_proved(result, min(map(cost, points)))
+    assert result.order == 1
+
+
+def test_cancelling_terms_do_not_hide_a_violation():
+    constraints = [x >= 1001, x <= 1003, 2 * (x - 1000) ** 6 <= 1]
+    assert ps.minimize(y**2, constraints).status == "infeasible"
+
+
+def test_a_root_far_from_the_origin_is_found_once_and_accurately():
+    u = x - 6000
+    result = ps.minimize(u**4 + 2 * u**3 / 3 - 8 * u**2 - 8 * u, [sp.Eq(u**4 - 5 * u**2, -4)])
+    assert_proved(result, -80 / 3)
+    assert np.ravel(result.minimizers) == pytest.approx([6002], abs=1e-8)

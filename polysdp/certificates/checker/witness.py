@@ -1,6 +1,7 @@
 """Checks of the points and curves that come with a proof. Each returns a flaw, or ""."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from flint import fmpq_poly
 from polysdp.certificates.checker.algebra import Array, Polynomial, rational
 from polysdp.certificates.checker.state import replay
 from polysdp.certificates.proof import Curve
-from polysdp.modelling.model import Model
+from polysdp.modelling.model import ExactPolynomial, Model
 
 FEASIBILITY_TOLERANCE = 1e-8
+_EXACT_TERMS = 2000
 
 
 def curve_flaw(model: Model, curve: Curve) -> str:
@@ -66,4 +68,25 @@ def point_flaw(model: Model, point: Array) -> str:
             miss = abs(value) if kind == "equality" else -value
             if not miss <= tolerance * size < math.inf:
                 return f"the point violates {kind} {number} by {miss:.3g}"
+            if hidden := _hidden_miss(table, x, size, kind == "equality"):
+                return f"the point violates {kind} {number} by {hidden:.3g}"
     return ""
+
+
+def _hidden_miss(table: ExactPolynomial, x: Array, size: float, equality: bool) -> float:
+    """A violation that the cancelling of large terms hides, as in (x - 1000)^6 <= 1 at 1002.
+
+    It counts if it is large beside the least coefficient, and no small move could repair it.
+    """
+    floor = FEASIBILITY_TOLERANCE * abs(table.coefficients).min(initial=math.inf)
+    if 2.0**-50 * size <= floor or len(table.coefficients) > _EXACT_TERMS:
+        return 0.0
+    point, value, slopes = list(map(Fraction, x.tolist())), Fraction(0), dict[int, Fraction]()
+    for row, coefficient in table.terms().items():
+        value += math.prod((point[i] for i in row), start=coefficient)
+        for place, i in enumerate(row):
+            others = (point[k] for k in row[:place] + row[place + 1 :])
+            slopes[i] = slopes.get(i, 0) + math.prod(others, start=Fraction(coefficient))
+    miss = abs(value) if equality else -value
+    reach = sum(abs(slope * Fraction(max(abs(float(x[i])), 1))) for i, slope in slopes.items())
+    return float(miss) if miss > floor and miss * 10**7 > reach else 0.0
