@@ -10,6 +10,7 @@ from polysdp.certificates.checker import State
 from polysdp.certificates.proof import Proof
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.solving import shortcut
+from polysdp.solving.gap import relative_gap
 from polysdp.solving.minimizers import harvest, propose_from
 from polysdp.solving.preparation import Plan, Prepared, prepare
 from polysdp.solving.prover import Prover
@@ -19,6 +20,8 @@ from polysdp.solving.trivial import without_relaxation
 from polysdp_solvers import engines
 from polysdp_solvers.arrays import Floats, Integers
 from polysdp_solvers.control import Solution, StopReason
+
+_NEARLY_REACHED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,13 @@ def _lacks_only_digits(prover: Prover, solution: Solution) -> bool:
     return doubt > run.slack() and run.closes(prover.level(solution.S) + doubt)
 
 
+def _is_patient(prover: Prover) -> bool:
+    """Unless asked, minutes are not spent on a relaxation whose bound is nearly reached."""
+    options, pool = prover.run.options, prover.run.pool
+    asked = options.fixes_relaxation or options.time_limit is not None
+    return asked or relative_gap(pool.value, prover.verdict.bound, pool.unit) > _NEARLY_REACHED
+
+
 def _run_engine(prover: Prover, start: tuple[Floats, Floats] | None, quiet: bool) -> Solution:
     run, program = prover.run, prover.program
     quick = run.options.solver in ("auto", "interior-point") and max(program.cone.sizes) <= 60
@@ -116,7 +126,9 @@ def _run_engine(prover: Prover, start: tuple[Floats, Floats] | None, quiet: bool
     else:
         # Where the certificate search has failed, rank one is unlikely and rounding will not help.
         hopeful = start is None and not quiet
-        turns = engines.schedule(program, settings, hopeful, run.options.solver)
+        turns = engines.schedule(
+            program, settings, hopeful, run.options.solver, _is_patient(prover)
+        )
         if turns[0].engine == "interior-point" and (quiet or not run.options.fixes_relaxation):
             solution = engines.take_turns(program, settings, propose, turns[:1], start)
             if turns[1:] and not quiet and _lacks_only_digits(prover, solution):
