@@ -27,6 +27,8 @@ ENGINES = ("auto", *_PACKAGES)
 # affordable and there is no structure for a first-order engine to use.
 _QUICK, _AFFORDABLE = 1.5, 15.0
 _SHARES = (0.7, 0.1)
+# What an impatient caller allows: estimated seconds, or these steps if they take longer.
+_PATIENCE, _PATIENT_STEPS = 30.0, 500
 # With m constraints some optimal X has rank below sqrt(2 m), which suits a factored method.
 _FEW_CONSTRAINTS = 4
 # After an interior-point method stalls, STRIDE gets about as much work again: these many steps
@@ -74,9 +76,16 @@ def interior_point_cost(program: IndexedProgram | ExplicitProgram) -> float:
 
 
 def schedule(
-    program: IndexedProgram | ExplicitProgram, settings: Settings, rounds: bool, engine: str
+    program: IndexedProgram | ExplicitProgram,
+    settings: Settings,
+    rounds: bool,
+    engine: str,
+    patient: bool = True,
 ) -> list[Turn]:
-    """The engines to try, in order. `rounds` says that there is a proposer."""
+    """The engines to try, in order. `rounds` says that there is a proposer.
+
+    A caller that is not `patient` has a fair answer already, and will not wait long for a better.
+    """
     if engine not in ENGINES:
         raise OptionError(f"solver is {engine!r}; choose from {', '.join(map(repr, ENGINES))}.")
     if engine != "auto":
@@ -92,6 +101,8 @@ def schedule(
         factored = suits_factored(program)
         thin = len(program.right_side) <= _FEW_CONSTRAINTS * max(program.cone.sizes)
     names = ["manisdp", "stride"] if (factored or thin) and not rounds else ["stride", "manisdp"]
+    if not patient and cost > _PATIENCE:
+        return [Turn("stride", max(_PATIENCE / _step_cost(program, "stride"), _PATIENT_STEPS))]
     if cost >= settings.deadline - time.monotonic():
         return [Turn(name) for name in names]
     if cost < _AFFORDABLE and not (factored or rounds):
