@@ -1,6 +1,7 @@
 """One relaxation of one subproblem: build it, solve it, round it, and prove its bound."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -20,6 +21,8 @@ from polysdp.solving.trivial import without_relaxation
 from polysdp_solvers import engines
 from polysdp_solvers.arrays import Floats, Integers
 from polysdp_solvers.control import Solution, StopReason
+
+_MANY_VARIABLES = 300
 
 _NEARLY_REACHED = 0.02
 
@@ -85,7 +88,12 @@ def finish(prover: Prover, solution: Solution, report: Report, at_root: bool = T
     if solution.stop_reason is StopReason.DUAL_INFEASIBLE or not usable:
         return _concluded(prover, report)
     level = prover.level(solution.S)
+    # On a large problem, a search from a poor rounding can outlast all the rest.
+    if rationed := at_root and run.pool.best and len(run.model.names) > _MANY_VARIABLES:
+        run.pool.search_until(time.monotonic() + min(run.elapsed, run.time_left) / 3)
     found = harvest(prover.compiled, prover.relaxation, solution.X, level, run, at_root)
+    if rationed:
+        run.pool.search_until(run.end)
     report = replace(report, spectrum=found.spectrum, extraction=found.reason)
     prover.prove(solution.S)
     nearly_tight = abs(run.pool.value - level) <= 1e-3 * (prover.compiled.scale + abs(level))
