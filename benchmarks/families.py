@@ -42,6 +42,7 @@ class Measurement:
     """`unit` is the seconds of one eigendecomposition."""
 
     seconds: float
+    checking: float
     unit: float
     megabytes: float
     outcome: str
@@ -61,7 +62,8 @@ def measure(build: Builder, size: int, order: int | None = None) -> Measurement:
     unit = _unit(size)
     route = "branching" if result.nodes else ", ".join(dict.fromkeys(result.engines))
     outcome = f"{result.status}, {result.certificate.rigor}"
-    return Measurement(seconds, unit, megabytes, outcome, result.value, result.gap, route)
+    checking = result.timings["checking"]
+    return Measurement(seconds, checking, unit, megabytes, outcome, result.value, result.gap, route)
 
 
 def _unit(size: int) -> float:
@@ -126,6 +128,7 @@ def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
         "by",
         "s",
         "units (range)",
+        "units of checking",
         "GB",
         "target: units, memory",
         "published s: STRIDE, ManiSDP, ManiDSDP",
@@ -142,6 +145,7 @@ def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
             "; ".join(dict.fromkeys(found.route for found in runs)),
             f"{statistics.median(found.seconds for found in runs):.1f}",
             f"{statistics.median(units):.1f} ({units[0]:.1f}-{units[-1]:.1f})",
+            f"{statistics.median(found.checking / found.unit for found in runs):.1f}",
             f"{max(found.megabytes for found in runs) / 1000:.2f}",
             row.target,
             row.published,

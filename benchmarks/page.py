@@ -63,8 +63,9 @@ def _machine() -> str:
 
     models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     threads = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+    cores = len(os.sched_getaffinity(0))
     return (
-        f"{len(os.sched_getaffinity(0))} cores of {models[0] if models else platform.machine()} "
+        f"{cores} core{'s' * (cores > 1)} of {models[0] if models else platform.machine()} "
         f"with {memory_limit() / 1e9:.0f} GB, {threads} BLAS thread{'s' * (threads > 1)}, "
         f"Python {platform.python_version()}"
     )

@@ -1,10 +1,9 @@
 """The natural size of each variable, read from the sizes of the coefficients."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from polysdp.modelling.algebra import substitute
+from polysdp.modelling.expansion import plain, quick
 from polysdp.modelling.model import ExactPolynomial, Terms
 from polysdp_relaxations.monomials import stack
 from polysdp_solvers.arrays import Floats, Mask
@@ -19,14 +18,14 @@ def expand_about(polynomials: list[ExactPolynomial], centre: Floats) -> list[Exa
     """Taylor expansions, without the terms that would vanish if the centre were exact."""
     wobble = np.cos(np.arange(len(centre)) + 0.5) * _CENTRE_ERROR * (1 + np.abs(centre))
     here, nearby = (
-        {v: Terms({(): Fraction(value), (v,): 1}) for v, value in enumerate(point.tolist())}
+        {v: Terms({(): quick(value), (v,): 1}) for v, value in enumerate(point.tolist())}
         for point in (centre, centre + wobble)
     )
     expansions = []
     for polynomial in polynomials:
-        terms = polynomial.terms()
+        terms = {m: quick(value) for m, value in polynomial.terms().items()}
         first, second = substitute(terms, here), substitute(terms, nearby)
-        steady = {m: v for m, v in first.items() if 16 * (second.get(m, 0) - v) ** 2 < v**2}
+        steady = {m: plain(v) for m, v in first.items() if 16 * (second.get(m, 0) - v) ** 2 < v**2}
         expansions.append(ExactPolynomial.of(steady))
     return expansions
 

@@ -3,14 +3,13 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from polysdp.certificates.proof import Rescale
 from polysdp.modelling.algebra import substitute
-from polysdp.modelling.model import ExactPolynomial, Rational, Terms
+from polysdp.modelling.expansion import plain, quick
+from polysdp.modelling.model import ExactPolynomial, Terms
 from polysdp.presolve.shapes import outward
 from polysdp.presolve.subproblem import Subproblem
 from polysdp_solvers.arrays import Floats
@@ -24,9 +23,7 @@ def rescale(sub: Subproblem, shift: Floats, scale: Floats) -> Subproblem:
     lower, upper, lines = sub.lower.copy(), sub.upper.copy(), dict[int, Terms]()
     for variable in np.flatnonzero(moved).tolist():
         a, b = Fraction(shift[variable]), Fraction(scale[variable])
-        lines[variable] = {
-            key: _quick(value) for key, value in (((), a), ((variable,), b)) if value
-        }
+        lines[variable] = {key: quick(value) for key, value in (((), a), ((variable,), b)) if value}
         if b < 0:
             lower[variable], upper[variable] = upper[variable], lower[variable]
         for end, ends in enumerate((lower, upper)):
@@ -46,9 +43,8 @@ def rescale(sub: Subproblem, shift: Floats, scale: Floats) -> Subproblem:
             values = polynomial.coefficients * factors[rows].prod(axis=1)
             if ((np.abs(values) > 1e-300) & np.isfinite(values)).all():
                 return ExactPolynomial(rows, values)
-        terms = substitute({m: _quick(value) for m, value in polynomial.terms().items()}, lines)
-        ratios = ((m, int(v.numerator), int(v.denominator)) for m, v in terms.items())
-        return ExactPolynomial.of({m: Fraction(top, bottom) for m, top, bottom in ratios})
+        terms = substitute({m: quick(value) for m, value in polynomial.terms().items()}, lines)
+        return ExactPolynomial.of({m: plain(value) for m, value in terms.items()})
 
     model = replace(
         sub.model,
@@ -59,8 +55,3 @@ def rescale(sub: Subproblem, shift: Floats, scale: Floats) -> Subproblem:
     )
     steps = (*sub.steps, Rescale(shift, scale))
     return replace(sub, model=model, lower=lower, upper=upper, steps=steps)
-
-
-def _quick(value: Rational) -> Any:
-    """The same number in flint's type, whose arithmetic is many times faster."""
-    return fmpq(*value.as_integer_ratio())

@@ -28,7 +28,7 @@ from polysdp_relaxations.bases.cliques import basis_size, least_order
 from polysdp_relaxations.size import memory_needed
 from polysdp_solvers.control import StopReason
 from polysdp_solvers.errors import ModelError, OptionError
-from polysdp_solvers.memory import memory_limit
+from polysdp_solvers.memory import fits
 
 if TYPE_CHECKING:
     from polysdp.problem import Problem
@@ -143,8 +143,8 @@ def _refuse_early(run: Run, space: Compiled) -> None:
             choose_layout(problem, options.order, options.sparsity, options.basis)
     elif (problem := space.problem).variable_count and not space.sub.empty:
         dense = basis_size(problem, np.arange(problem.variable_count), least_order(problem))
-        fits = memory_needed([dense]) < memory_limit() or takes_binary_route(run)
-        if not fits and lighten(space.sub) is None:
+        possible = fits(memory_needed([dense])) or takes_binary_route(run)
+        if not possible and lighten(space.sub) is None:
             choose_layout(problem, None, "auto")
 
 
