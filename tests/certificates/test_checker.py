@@ -295,9 +295,15 @@ def test_a_faulty_proof_proves_nothing_and_says_why(proof):
     assert verdict.reason
 
 
-def test_monomials_too_wide_for_one_key_are_still_told_apart():
-    rows = np.random.default_rng(0).choice([-1, 30000], (3000, 9))
-    assert len(group(rows)[1]) == len(np.unique(rows, axis=0))
+@pytest.mark.parametrize("width", [1, 3, 4, 5, 8, 9])
+def test_monomials_of_any_width_are_grouped_with_their_equals_alone(width):
+    # From 4 factors on a key has no room for its place, and from 5 on it needs renumbering.
+    rows = np.random.default_rng(0).choice([-1, 30000], (3000, width))
+    order, starts = group(rows)
+    distinct, counts = np.unique(rows, axis=0, return_counts=True)
+    assert sorted(order) == list(range(len(rows)))
+    assert np.array_equal(rows[order], np.repeat(distinct, counts, axis=0))
+    assert np.array_equal(np.diff(starts, append=len(rows)), counts)
 
 
 def test_a_curve_must_stay_feasible_and_fall():

@@ -78,8 +78,13 @@ def group(rows: Array) -> tuple[Array, Array]:
         keys += column
         keys += 1
         reach *= base
-    order = keys.argsort()
-    keys = keys[order]
+    if reach << (bits := len(rows).bit_length()) < 2**63:
+        # Sorting keys that carry their own place is several times faster than `argsort`.
+        keys = np.sort(keys << bits | np.arange(len(rows)))
+        order, keys = keys & (2**bits - 1), keys >> bits
+    else:
+        order = keys.argsort()
+        keys = keys[order]
     first = np.ones(len(rows), bool)
     first[1:] = keys[1:] != keys[:-1]
     return order, first.nonzero()[0]

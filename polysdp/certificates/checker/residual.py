@@ -69,7 +69,7 @@ def residual(state: State, identity: Identity, exact: bool) -> Residual:
     counts = np.diff(starts, append=len(order))
     numbers = np.empty(len(order), np.int32)
     numbers[order] = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
-    rows, values = rows[order[starts]], values[order]
+    rows, values = rows.take(order[starts], axis=0), values[order]
     errors = np.add.reduceat(errors[order], starts)
     del order
     pairs = [
@@ -239,10 +239,11 @@ def _times(terms: Terms, numbers: Array, constraints: Sequence[Polynomial], exac
     require(counts.sum() <= MOST_TERMS, "the multiples of constraints are too large to expand")
     left = np.repeat(np.arange(len(numbers)), counts)
     right = np.arange(len(left)) + (lengths.cumsum()[numbers] - counts.cumsum())[left]
-    rows = stack([constraint.rows for constraint in chosen]).astype(terms.rows.dtype)[right]
-    factors = np.concatenate([c.values if exact else c.floats for c in chosen])[right]
-    values, errors = terms.values[left] * factors, terms.errors[left]
-    if not exact:
-        carried = (errors + EPSILON * abs(terms.values[left]) + TINY) * (abs(factors) + TINY)
-        errors = carried + _rounding(values)
-    return Terms(np.concatenate([terms.rows[left], rows], axis=1), values, errors)
+    rows = stack([constraint.rows for constraint in chosen]).astype(terms.rows.dtype)
+    rows = np.concatenate([terms.rows.take(left, axis=0), rows.take(right, axis=0)], axis=1)
+    factors = np.concatenate([c.values if exact else c.floats for c in chosen])
+    values = terms.values[left] * factors[right]
+    if exact:
+        return Terms(rows, values, terms.errors[left])
+    carried = (terms.errors + EPSILON * abs(terms.values) + TINY)[left]
+    return Terms(rows, values, carried * (abs(factors) + TINY)[right] + _rounding(values))
