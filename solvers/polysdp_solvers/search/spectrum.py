@@ -10,6 +10,8 @@ from polysdp_solvers.cone import Cone
 
 _LARGE_BLOCK = 100
 _LOWEST_VECTORS = 6
+# Room for LAPACK's blocked routines.
+_WORK_COLUMNS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +88,7 @@ class Spectrum:
 
 
 def _large(matrix: Floats, out: Floats, floor: float) -> tuple[Floats, Floats]:
-    values, vectors = scipy.linalg.eigh(
-        matrix.T, subset_by_value=(-np.inf, floor), overwrite_a=True, check_finite=False
-    )
+    values, vectors = eigenpairs_below(matrix, floor)
     short = values - floor
     if len(short):
         gemm = scipy.linalg.get_blas_funcs("gemm", (vectors,))
@@ -96,6 +96,27 @@ def _large(matrix: Floats, out: Floats, floor: float) -> tuple[Floats, Floats]:
     else:
         out[:] = 0
     return short, vectors
+
+
+def eigenpairs_below(matrix: Floats, floor: float) -> tuple[Floats, Floats]:
+    """The eigenvalues under the floor, ascending, and their vectors. The matrix is overwritten.
+
+    `eigh` finds a subset by inverse iteration, which is slow for many close eigenvalues. Here the
+    tridiagonal problem is solved whole, and only the wanted vectors are transformed back.
+    """
+    size = len(matrix)
+    sytrd, ormqr = scipy.linalg.get_lapack_funcs(("sytrd", "ormqr"), (matrix,))
+    reflectors, diagonal, beside, tau, _ = sytrd(
+        matrix.T, lower=True, lwork=_WORK_COLUMNS * size, overwrite_a=True
+    )
+    values, vectors = scipy.linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
+    count = int(np.searchsorted(values, floor))
+    vectors = vectors[:, :count].copy("F")
+    if count:
+        vectors[1:] = ormqr("L", "N", reflectors[1:, :-1], tau, vectors[1:], _WORK_COLUMNS * size)[
+            0
+        ]
+    return values[:count], vectors
 
 
 def _cholesky(stack: Floats) -> Floats:
