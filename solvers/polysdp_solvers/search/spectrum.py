@@ -104,18 +104,14 @@ def eigenpairs_below(matrix: Floats, floor: float) -> tuple[Floats, Floats]:
     `eigh` finds a subset by inverse iteration, which is slow for many close eigenvalues. Here the
     tridiagonal problem is solved whole, and only the wanted vectors are transformed back.
     """
-    size = len(matrix)
+    work = _WORK_COLUMNS * len(matrix)
     sytrd, ormqr = scipy.linalg.get_lapack_funcs(("sytrd", "ormqr"), (matrix,))
-    reflectors, diagonal, beside, tau, _ = sytrd(
-        matrix.T, lower=True, lwork=_WORK_COLUMNS * size, overwrite_a=True
-    )
+    reflectors, diagonal, beside, tau, _ = sytrd(matrix.T, lower=True, lwork=work, overwrite_a=True)
     values, vectors = scipy.linalg.eigh_tridiagonal(diagonal, beside, check_finite=False)
     count = int(np.searchsorted(values, floor))
     vectors = vectors[:, :count].copy("F")
     if count:
-        vectors[1:] = ormqr("L", "N", reflectors[1:, :-1], tau, vectors[1:], _WORK_COLUMNS * size)[
-            0
-        ]
+        vectors[1:] = ormqr("L", "N", reflectors[1:, :-1], tau, vectors[1:], work)[0]
     return values[:count], vectors
 
 
