@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 import scipy.sparse.linalg
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.csgraph import connected_components, structural_rank
 
 from polysdp_solvers.arrays import Floats, Sparse
 from polysdp_solvers.timing import cholesky_seconds, require_elimination_time, require_time
@@ -58,7 +58,7 @@ def _factored(matrix: Sparse, deadline: float, rules: FactorizationSettings) -> 
     for share in rules.ridges:
         ridge = share * np.where(diagonal > 0, diagonal, 1.0)
         with suppress(np.linalg.LinAlgError):
-            approximate = (_dense_factor if dense else _sparse_factor)(matrix, ridge, deadline)
+            approximate = (_dense_factor if dense else sparse_factor)(matrix, ridge, deadline)
             break
     else:
         raise np.linalg.LinAlgError("the matrix is not semidefinite")
@@ -78,13 +78,36 @@ def _dense_factor(matrix: Sparse, ridge: Floats, deadline: float) -> Solve:
     return lambda right: scipy.linalg.cho_solve(factor, right, check_finite=False)
 
 
-def _sparse_factor(matrix: Sparse, ridge: Floats, deadline: float) -> Solve:
+def sparse_factor(matrix: Sparse, ridge: Floats, deadline: float) -> Solve:
+    """Solves with the matrix plus the diagonal `ridge`."""
     matrix = sparse.csc_matrix(matrix + sparse.diags_array(ridge))
     require_elimination_time(matrix, deadline)
     if (cholmod := load_cholmod()) is not None:
         with suppress(cholmod.CholmodError):
             return cholmod.cholesky(matrix)  # type: ignore[no-any-return]
     return symmetric_lu(matrix).solve  # type: ignore[no-any-return]
+
+
+def inverse_by_parts(
+    matrix: Sparse, rules: FactorizationSettings = FactorizationSettings()
+) -> Sparse | None:
+    """A generalized inverse, if the matrix falls into small independent parts."""
+    matrix = sparse.coo_array(matrix)
+    labels = connected_components(matrix, directed=False)[1]
+    sizes, diagonal = np.bincount(labels)[labels], matrix.diagonal()
+    if sizes.max() > rules.dense_size:
+        return None
+    order = np.lexsort((labels, sizes))
+    scale = sparse.csr_array(
+        (np.where(diagonal > 0, diagonal, 1.0)[order] ** -0.5, (np.arange(len(order)), order))
+    )
+    scaled, inverses, start = sparse.csr_array(scale @ matrix @ scale.T), [], 0
+    for size, rows in zip(*np.unique(sizes, return_counts=True), strict=True):
+        part = slice(start, start := start + rows)
+        blocks = scaled[part, part].tobsr((size, size))
+        blocks.data = np.linalg.pinv(blocks.data, rules.ridges[0], hermitian=True)
+        inverses.append(blocks)
+    return sparse.csr_array(scale.T @ sparse.block_diag(inverses, "csr") @ scale)
 
 
 def symmetric_lu(matrix: Sparse, pivoting: float = 0) -> Any:

@@ -51,7 +51,9 @@ def attempt(sub: Subproblem, plan: Plan, search: Search, node: State | None = No
     return solve_prepared(prepared, search, node)
 
 
-def solve_prepared(prepared: Prepared, search: Search, node: State | None = None) -> Attempt:
+def solve_prepared(
+    prepared: Prepared, search: Search, node: State | None = None, with_engines: bool = True
+) -> Attempt:
     """`attempt`, for a relaxation that is already built."""
     layout, program = prepared.relaxation.layout, prepared.relaxation.program
     report = Report(layout.order, layout.sparsity, layout.block_sizes)
@@ -62,14 +64,17 @@ def solve_prepared(prepared: Prepared, search: Search, node: State | None = None
         # The replay cannot be cut short, so it goes before the engines, which can.
         _ = prover.state
     with search.budget.timed("solving"):
-        searches = node is None and certificate_search.goes_first(program, search)
-        if searches and (entry := certificate_search.find(prover)) is not None:
+        alone = not with_engines
+        searches = alone or (node is None and certificate_search.goes_first(program, search))
+        if searches and (entry := certificate_search.find(prover, alone)) is not None:
             report = replace(report, engines=(certificate_search.NAME,))
             if entry.factors is not None or search.budget.exhausted:
                 prover.prove(entry.S, entry.factors)
-            if prover.done or search.budget.exhausted:
+            if alone or prover.done or search.budget.exhausted:
                 return _concluded(prover, certificate_search.described(prover, entry, report))
             start = certificate_search.primal_dual_pair(prover, entry)
+        elif alone:
+            return Attempt()
         solution = _run_engines(prover, start, quiet=node is not None)
         report = replace(report, engines=report.engines + solution.engines)
         return finish(prover, solution, report, at_root=node is None)

@@ -24,13 +24,18 @@ from polysdp_solvers.search.near_best import enter_with_near_best
 NAME = "certificate search"
 
 
+def is_allowed(search: Search) -> bool:
+    """Whether the options let it go before the engines, some of which must take its answer."""
+    options = search.options
+    return options.certify_first and any(e.takes_start for e in engines.allowed(options.solver))
+
+
 def goes_first(program: IndexedProgram, search: Search) -> bool:
     """Whether to search before any engine runs."""
-    options, size = search.options, max(program.cone.sizes)
-    goes_on = [engine.takes_start for engine in engines.allowed(options.solver)]
-    if not (options.certify_first and any(goes_on)):
+    if not is_allowed(search):
         return False
-    if all(goes_on) or size > SETTINGS.large_block:
+    size, allowed = max(program.cone.sizes), engines.allowed(search.options.solver)
+    if all(engine.takes_start for engine in allowed) or size > SETTINGS.large_block:
         return True
     if engines.has_many_blocks(program):
         limit = min(SETTINGS.slow_seconds, SETTINGS.overestimate * search.budget.time_left)
@@ -48,8 +53,11 @@ def _affordable_steps(program: IndexedProgram, search: Search) -> int:
     return int(np.clip(steps, SETTINGS.polish_steps, SETTINGS.steps))
 
 
-def find(prover: Prover) -> Entry | None:
-    """Search from scratch, and again whenever the lowest eigenvectors lead to a better point."""
+def find(prover: Prover, alone: bool = False) -> Entry | None:
+    """Search from scratch, and again whenever the lowest eigenvectors lead to a better point.
+
+    It is `alone` if no engine will follow.
+    """
     search, compiled, program = prover.search, prover.compiled, prover.program
     changed, entry = True, None
 
@@ -70,7 +78,7 @@ def find(prover: Prover) -> Entry | None:
             if (duals := _vanishing_on(prover, points)) is None:
                 break
             start = program.cost if entry is None else entry.S
-            steps = _affordable_steps(program, search)
+            steps = SETTINGS.steps if alone else _affordable_steps(program, search)
             entry = enter_cone(duals, start, search.engine_settings(0), steps, inspect=look)
             search.budget.stop(entry.stop_reason)
     slow = max(program.cone.sizes) > SETTINGS.large_block
@@ -123,7 +131,8 @@ def _null_points(prover: Prover) -> Floats | None:
     incumbent.add_mirror_images()
     if not 0 < len(incumbent.best) <= SETTINGS.most_points:
         return None
-    dense = len(sizes) > 2 and not stays_sparse(prover.program)
+    cloned = prover.relaxation.layout.sparsity == "cloning"
+    dense = len(sizes) > 2 and not (cloned or stays_sparse(prover.program))
     if dense and sum(sizes) * len(incumbent.best) > SETTINGS.largest_complement:
         return None
     return prover.compiled.inward(incumbent.points)

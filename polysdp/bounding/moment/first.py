@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from polysdp.bounding.interface import Bounded, Bounder, Node
 from polysdp.bounding.moment.attempt import attempt
 from polysdp.bounding.moment.cost import cost_of, least_cost
+from polysdp.bounding.moment.grouped import certify_by_groups
 from polysdp.bounding.moment.preparation import Plan, prepare
 from polysdp.bounding.moment.sequence import cheapest_first
 from polysdp.bounding.moment.settings import COSTS
@@ -71,6 +72,10 @@ class FirstRelaxation(Bounder):
                 plan = next(cheapest_first(sub, plan))
                 if self._is_hopeless(sub, plan):
                     return Bounded(Bound())
+        if not options.fixes_relaxation:
+            certify_by_groups(sub, plan, search)
+            if search.finished and search.incumbent.relaxations:
+                return Bounded(Bound())
         return Bounded(attempt(sub, plan, search).bound)
 
     def subproblem(self, search: Search) -> Subproblem:

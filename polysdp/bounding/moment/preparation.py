@@ -70,7 +70,7 @@ def prepare(
         plan.is_open and clones_pay(compiled.problem, plan.order)
     )
     if cloned and reorient:
-        compiled = _with_stiff_indicators(compiled)
+        compiled = with_stiff_indicators(compiled)
     elif reorient and plan.basis is None and not plan.power:
         rest, squares = complete_squares(sub)
         compiled = replace(compile_subproblem(rest), completed=squares) if squares else compiled
@@ -132,7 +132,7 @@ def _given_cliques(compiled: Compiled, plan: Plan) -> list[Integers] | None:
     return [clique for clique in cliques if len(clique)]
 
 
-def _with_stiff_indicators(compiled: Compiled) -> Compiled:
+def with_stiff_indicators(compiled: Compiled) -> Compiled:
     """Make each two-valued clone the 0/1 indicator of its stiff side."""
     problem, sub = compiled.problem, compiled.sub
     cloning, structure = find_cloning(problem), find_structure(problem)

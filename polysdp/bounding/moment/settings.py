@@ -109,6 +109,18 @@ class SequenceSettings:
     most_seconds: float = 20.0
 
 
-SEQUENCE = SequenceSettings()
+@dataclass(frozen=True)
+class GroupSettings:
+    """Splitting the block of many independent clones."""
+
+    # Below this size the whole block is as quick, and surer.
+    least_block: int = 500
+    # Groups for each square root of the number of clones: smaller ones take many more steps.
+    per_root: float = 0.55
+    # After a failure the groups are this many times as large.
+    growth: int = 3
+
+
+SEQUENCE, GROUPS = SequenceSettings(), GroupSettings()
 ATTEMPT, CERTIFICATE_SEARCH = AttemptSettings(), CertificateSearchSettings()
 PROVER, COSTS = ProverSettings(), CostSettings()

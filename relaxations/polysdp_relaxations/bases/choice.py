@@ -46,7 +46,7 @@ def choose_layout(
     """
     if basis is not None:
         require_room((len(basis),), basis.shape[1])
-        return given_layout(problem, basis, "given")
+        return given_layout(problem, [basis], "given")
     least = objective_order(problem) if sparsity == "mixed" else least_order(problem)
     if order is not None and order < least:
         raise OptionError(f"order {order} is too low: the least for this problem is {least}.")

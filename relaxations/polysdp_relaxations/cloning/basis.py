@@ -9,14 +9,20 @@ from polysdp_relaxations.monomials import multiply, sort_factors, widen
 from polysdp_relaxations.polynomials import ArrayProblem
 from polysdp_relaxations.products import reduced
 from polysdp_relaxations.structure import find_structure
-from polysdp_solvers.arrays import Floats, Mask
+from polysdp_solvers.arrays import Floats, Integers, Mask
 
 
-def cloning_layout(problem: ArrayProblem, cloning: Cloning) -> Layout:
-    """Yang, Liang, Carlone and Toh's sparse relaxation, with all its redundant constraints."""
+def cloning_layout(
+    problem: ArrayProblem, cloning: Cloning, groups: Integers | None = None
+) -> Layout:
+    """Yang, Liang, Carlone and Toh's sparse relaxation, with all its redundant constraints.
+
+    With `groups`, each row of which numbers some of the clones, there is one block for each.
+    """
     core = cloning.core if cloning.homogeneous else np.append(-1, cloning.core)
-    basis = multiply(np.append(-1, cloning.clones)[:, None, None], core[None, :, None])
-    return given_layout(problem, basis.reshape(-1, 2), "cloning")
+    members = cloning.clones[None] if groups is None else cloning.clones[groups]
+    bases = [multiply(np.append(-1, own)[:, None, None], core[None, :, None]) for own in members]
+    return given_layout(problem, [basis.reshape(-1, 2) for basis in bases], "cloning")
 
 
 def cloned_size(cloning: Cloning) -> int:

@@ -26,29 +26,32 @@ _LARGEST_STIFFNESS = 1e6
 
 @dataclass(frozen=True, eq=False)
 class BlockScaling:
-    """T is block diagonal with `roots` on the first block of the relaxation, and 1 elsewhere."""
+    """T is block diagonal with `roots[k]` on moment block k, and 1 on the localizing blocks."""
 
     roots: Floats
 
     def multiply(self, start: int, matrix: Floats) -> Floats:
-        return matrix if start else _times(self.roots, matrix)
+        return _times(self.roots, matrix, start)
 
     def divide(self, start: int, matrix: Floats) -> Floats:
-        return matrix if start else _times(np.linalg.inv(self.roots), matrix)
+        return _times(np.linalg.inv(self.roots), matrix, start)
 
     def embedding(self, index_map: IndexMap, cone: Cone) -> Embedding:
         return ClonedEmbedding(index_map, self.roots)
 
 
-def _times(roots: Floats, matrix: Floats) -> Floats:
-    count, width, _ = roots.shape
-    head = matrix[: count * width].reshape(count, width, -1)
-    product = (roots.astype(matrix.dtype) @ head).reshape(count * width, -1)
-    return product if len(matrix) == len(product) else np.vstack([product, matrix[len(product) :]])
+def _times(roots: Floats, matrix: Floats, start: int = 0) -> Floats:
+    width = roots.shape[-1]
+    roots = roots.reshape(-1, width, width)[start // width :][: len(matrix) // width]
+    if not (rows := len(roots) * width):
+        return matrix
+    product = roots.astype(matrix.dtype) @ matrix[:rows].reshape(len(roots), width, -1)
+    product = product.reshape(rows, -1)
+    return product if len(matrix) == rows else np.vstack([product, matrix[rows:]])
 
 
 def block_scaling(
-    problem: ArrayProblem, cloning: Cloning, point: Floats | None
+    problem: ArrayProblem, cloning: Cloning, point: Floats | None, groups: Integers | None = None
 ) -> BlockScaling | None:
     """The scaling for 0/1 clones. A good point tells how much the active clones gain in all."""
     structure = find_structure(problem)
@@ -59,11 +62,12 @@ def block_scaling(
     level = max(np.median(np.abs(values[:, 0])), np.abs(values).max() / _LARGEST_STIFFNESS)
     if not level > 0:
         return None
+    groups = np.arange(len(values))[None] if groups is None else groups
     active = len(values) / 3 if point is None else max(point[cloning.clones].sum(), 1)
     stiffness = np.maximum(np.abs(values) / level, 1)
     roots = (vectors * np.sqrt(stiffness)[:, None, :]) @ vectors.transpose(0, 2, 1)
-    first = np.sqrt(max(_FIRST_BLOCK_SHARE * active, 1)) * np.eye(values.shape[1])
-    return BlockScaling(np.concatenate([first[None], roots]))
+    first = np.sqrt(max(_FIRST_BLOCK_SHARE * active / len(groups), 1)) * np.eye(values.shape[1])
+    return BlockScaling(np.insert(roots[groups], 0, first, axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +78,21 @@ class ClonedEmbedding:
     roots: Floats
 
     @property
-    def _size(self) -> int:
-        return int(self.roots.shape[0] * self.roots.shape[1])
+    def _end(self) -> int:
+        """Where the moment blocks end in the flat matrix."""
+        groups, count, width, _ = self.roots.shape
+        return int(groups * (count * width) ** 2)
 
     def _both_sides(self, flat: Floats) -> Floats:
-        roots, end, scaled = self.roots.astype(flat.dtype), self._size**2, np.empty_like(flat)
-        count, width, _ = roots.shape
-        block, out = (matrix[:end].reshape(count, width, -1) for matrix in (flat, scaled))
-        # A few rows at a time stay in the cache for the second product, and need no transposing.
-        for first in range(0, count, _CLONES_AT_ONCE):
-            rows = slice(first, first + _CLONES_AT_ONCE)
-            left = (roots[rows] @ block[rows]).reshape(-1, count, width).swapaxes(0, 1)
-            np.matmul(left, roots, out=out[rows].reshape(-1, count, width).swapaxes(0, 1))
+        end, scaled = self._end, np.empty_like(flat)
+        groups, count, width, _ = self.roots.shape
+        blocks, outs = (M[:end].reshape(groups, count, width, -1) for M in (flat, scaled))
+        for roots, block, out in zip(self.roots.astype(flat.dtype), blocks, outs, strict=True):
+            # A few rows at a time stay in cache for the second product, and need no transposing.
+            for first in range(0, count, _CLONES_AT_ONCE):
+                rows = slice(first, first + _CLONES_AT_ONCE)
+                left = (roots[rows] @ block[rows]).reshape(-1, count, width).swapaxes(0, 1)
+                np.matmul(left, roots, out=out[rows].reshape(-1, count, width).swapaxes(0, 1))
         scaled[end:] = flat[end:]
         return scaled
 
@@ -97,35 +104,24 @@ class ClonedEmbedding:
 
     @cached_property
     def _pairs(self) -> tuple[Integers, Sparse]:
-        """The unknowns of each pair of clones, and the inverses of their Gram blocks.
-
-        Since y^2 = y, the pair (0, i) also fills the diagonal block (i, i).
-        """
-        count, width, _ = self.roots.shape
-        a, b = np.triu_indices(width)
-        units = np.zeros((len(a), width, width))
-        units[np.arange(len(a)), a, b] = units[np.arange(len(a)), b, a] = 1
-        squares = self.roots @ self.roots
-        halves = np.einsum("sab,ibc,tcd->iadst", units, squares, units, optimize=True)
-        halves, squares = halves.reshape(count, width**2, -1), squares.reshape(count, -1)
-        names = self.plain.index[: self._size**2].reshape(count, width, count, width)
-        slots = np.empty((count * (count - 1) // 2 + 1, len(a)), np.intp)
-        inverses, start = np.empty((*slots.shape, len(a))), 0
-        for i in range(count - 1):
-            gram = 2 * squares[i + (i > 0) :] @ halves[i]
-            if i == 0:
-                gram[0] = 0
-                gram += np.einsum("ik,ikt->it", squares, halves)
-            rows = slice(start, start := start + len(gram))
-            inverses[rows] = np.linalg.inv(gram.reshape(-1, len(a), len(a)))
-            slots[rows] = names[i, a, i + (i > 0) :, b].T
+        """The unknowns of each pair of clones, and the inverses of their Gram blocks."""
+        groups, count, width, _ = self.roots.shape
+        names = self.plain.index[: self._end].reshape(groups, count, width, count, width)
+        slots, grams = _gram_blocks(self.roots, names)
+        if groups > 1:  # They share the core, and the clones that fill them up.
+            _, first, pair = np.unique(slots[:, 0], return_index=True, return_inverse=True)
+            adding = sparse.csr_array((np.ones(len(pair)), (pair, np.arange(len(pair)))))
+            sums = adding @ grams.reshape(len(pair), -1)
+            slots, grams = slots[first], sums.reshape(-1, *grams.shape[1:])
+        for chunk in np.array_split(grams, count):
+            chunk[:] = np.linalg.inv(chunk)
         diagonal = np.arange(len(slots) + 1, dtype=np.int32)
-        return slots.ravel(), sparse.bsr_array((inverses, diagonal[:-1], diagonal))
+        return slots.ravel(), sparse.bsr_array((grams, diagonal[:-1], diagonal))
 
     @cached_property
     def _elsewhere(self) -> Floats:
-        """The inverse Gram diagonal of the unknowns outside the first block, and 0 inside."""
-        entries = np.bincount(self.plain.index[self._size**2 :], minlength=self.plain.count)
+        """The inverse Gram diagonal of the unknowns outside the moment blocks, and 0 inside."""
+        entries = np.bincount(self.plain.index[self._end :], minlength=self.plain.count)
         return np.divide(1, entries, out=np.zeros(len(entries)), where=entries > 0)
 
     def solve_gram(self, sums: Floats) -> Floats:
@@ -146,25 +142,45 @@ class ClonedEmbedding:
         place[np.append(slots, others)] = np.arange(len(place))
         return solved[place]
 
-    def _diagonal(self, copies: int, total: int) -> Sparse:
-        """T, with each row repeated, in the corner of an identity of size `total`."""
-        diagonal = np.arange(len(self.roots) + 1)
-        T = sparse.bsr_array((self.roots, diagonal[:-1], diagonal))
-        return _cornered(sparse.kron(T, sparse.eye_array(copies), format="csr"), total)
-
     def matrix(self) -> Sparse:
-        T = self._diagonal(1, self._size)
-        both = _cornered(sparse.kron(T, T, format="csr"), len(self.plain.index))
-        return sparse.csr_array(both @ self.plain.matrix())
+        both = sparse.block_diag([sparse.kron(T, T) for T in map(_diagonal, self.roots)], "csr")
+        return sparse.csr_array(_cornered(both, len(self.plain.index)) @ self.plain.matrix())
 
     def times_vectors(self, cone: Cone, vectors: list[Floats]) -> tuple[Sparse, Sparse]:
         count, size, columns = vectors[0].shape
         first = _times(self.roots, vectors[0].reshape(count * size, columns))
-        # Rounding noise in the rows of inactive clones would double the work.
-        first[np.abs(first) < 1e-15 * np.abs(first).max()] = 0
         scaled = [first.reshape(vectors[0].shape), *vectors[1:]]
         product = self.plain.times_vectors(cone, scaled)[1]
-        return self._diagonal(columns, product.shape[0]), product
+        mixing = sparse.kron(_diagonal(self.roots), sparse.eye_array(columns), format="csr")
+        return _cornered(mixing, product.shape[0]), product
+
+
+def _gram_blocks(roots: Floats, names: Integers) -> tuple[Integers, Floats]:
+    """For each pair of clones in each group, its unknowns and its part of their Gram block.
+
+    Since y^2 = y, the pair (0, i) also fills the diagonal block (i, i).
+    """
+    groups, count, width, _ = roots.shape
+    a, b = np.triu_indices(width)
+    squares, weights = roots @ roots, np.where(a == b, 0.5, 1.0)
+    # The trace of E_ab S E_cd T has four terms, each an entry of S times one of T.
+    picks = np.stack([squares[..., u[:, None], v] for u in (a, b) for v in (a, b)], axis=2)
+    partners = picks[:, :, ::-1] * np.outer(weights, weights)
+    slots = np.empty((groups, count * (count - 1) // 2 + 1, len(a)), np.intp)
+    grams, start = np.empty((*slots.shape, len(a))), 0
+    for i in range(count - 1):
+        later = slice(i + (i > 0), count)
+        rows = slice(start, start := start + count - later.start)
+        grams[:, rows] = np.einsum("gkst,gjkst->gjst", 2 * partners[:, i], picks[:, later])
+        slots[:, rows] = names[:, i, :, later].swapaxes(1, 2)[..., a, b]
+    grams[:, 0] = 0
+    grams[:, :count] += (partners * picks).sum(axis=2)
+    return slots.reshape(-1, len(a)), grams.reshape(-1, len(a), len(a))
+
+
+def _diagonal(roots: Floats) -> Sparse:
+    roots = roots.reshape(-1, *roots.shape[-2:])
+    return sparse.bsr_array((roots, np.arange(len(roots)), np.arange(len(roots) + 1)))
 
 
 def _cornered(matrix: Sparse, total: int) -> Sparse:

@@ -12,7 +12,7 @@ import numpy as np
 from polysdp_solvers.arrays import Floats
 from polysdp_solvers.decompositions import svd
 from polysdp_solvers.indexed import IndexedProgram, IndexMap
-from polysdp_solvers.search.complement import dense_solver, sparse_solver, stays_sparse
+from polysdp_solvers.search.complement import direct_solver, sparse_solver, stays_sparse
 from polysdp_solvers.search.settings import COMPLEMENT
 
 
@@ -41,7 +41,7 @@ class DualSet:
             if stays_sparse(program):
                 self._solve = sparse_solver(program, self.vectors, self._touch, deadline)
             else:
-                self._solve = dense_solver(
+                self._solve = direct_solver(
                     program, self.vectors, self._mixing, self._touch, self._restrict, deadline
                 )
         except np.linalg.LinAlgError:
@@ -124,6 +124,7 @@ def _orthonormal(vectors: list[Floats]) -> list[Floats]:
     for V in vectors:
         norms = np.linalg.norm(V, axis=1, keepdims=True)
         left, values, _ = svd(V / np.where(norms > 0, norms, 1))
-        bases.append(left * (values > 1e-9)[:, None, :])
+        # Rounding noise in a zero row would fill in the complement.
+        bases.append(left * (values > 1e-9)[:, None, :] * V.any(axis=2, keepdims=True))
         columns = max(columns, int((values > 1e-9).sum(axis=1).max()))
     return [np.pad(V, ((0, 0), (0, 0), (0, columns)))[:, :, :columns].copy() for V in bases]

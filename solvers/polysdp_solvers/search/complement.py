@@ -14,7 +14,7 @@ from scipy.linalg import blas
 
 from polysdp_solvers.arrays import Floats, Sparse
 from polysdp_solvers.cone import Cone
-from polysdp_solvers.factorization import Solve
+from polysdp_solvers.factorization import Solve, inverse_by_parts, sparse_factor
 from polysdp_solvers.indexed import IndexedProgram, IndexMap
 from polysdp_solvers.interior.multifrontal import Multifrontal
 from polysdp_solvers.interior.plans import known_fronts
@@ -34,7 +34,7 @@ def stays_sparse(program: IndexedProgram) -> bool:
     return sum(sizes) >= COMPLEMENT.sparse_rows and cheaper
 
 
-def dense_solver(
+def direct_solver(
     program: IndexedProgram,
     vectors: list[Floats],
     mixing: Sparse,
@@ -43,9 +43,21 @@ def dense_solver(
     deadline: float,
 ) -> Solve:
     """Solves with K plus the ridge. `mixing @ touch` is u -> B(u) V, and `restrict` applies P."""
-    require_time(cholesky_seconds(mixing.shape[0]), deadline)
-    K = -(touch @ program.embedding.gram_inverse(touch.T.tocsr())).toarray()
-    K += _equation_part(program, sparse.csr_array(touch @ program.reach), deadline)
+    middle = -(touch @ program.embedding.gram_inverse(touch.T.tocsr()))
+    coupling, rows = sparse.csr_array(touch @ program.reach), mixing.shape[0]
+    inverse = (
+        inverse_by_parts(program.solve_equations.matrix) if rows > COMPLEMENT.few_rows else None
+    )
+    if inverse is not None:
+        middle += coupling @ inverse @ coupling.T
+        if middle.nnz < COMPLEMENT.sparse_share * rows**2 and not program.cone.kernels:
+            own = (sparse.csr_array(_own_parts(V[None])[0]) for run in vectors for V in run)
+            K = sparse.block_diag(list(own)) + mixing @ middle @ mixing.T
+            return sparse_factor(K, np.full(rows, COMPLEMENT.ridge), deadline)
+    require_time(cholesky_seconds(rows), deadline)
+    K = middle.toarray()
+    if inverse is None:
+        K += _equation_part(program, coupling, deadline)
     K, start = np.ascontiguousarray(mixing @ (mixing @ K).T), 0
     for V in (block for run in vectors for block in run):
         K[start : start + V.size, start : start + V.size] += _own_parts(V[None])[0]

@@ -15,7 +15,10 @@ class ComplementSettings:
     settled: float = 1e-7
     # Right sides are solved for in chunks, between which the clock is read.
     chunk_entries: float = 2e6
-    # The complement is kept sparse from this many rows on, unless forming it would take this long.
+    # Beyond these rows it is formed from sparse parts, and kept sparse if under this share full.
+    few_rows: int = 200
+    sparse_share: float = 0.15
+    # From these rows on, many small blocks are solved with fronts, unless that takes this long.
     sparse_rows: int = 400
     most_assembly_seconds: float = 10.0
     # Divided by the ridge, the penalty on equations has to stay below the digits of a float.

@@ -1,0 +1,56 @@
+"""A certificate for many independent clones, from a small block for each group of them."""
+
+import math
+
+from polysdp.bounding.moment import certificate_search
+from polysdp.bounding.moment.attempt import solve_prepared
+from polysdp.bounding.moment.preparation import (
+    Plan,
+    Prepared,
+    compile_for_relaxation,
+    with_stiff_indicators,
+)
+from polysdp.bounding.moment.settings import GROUPS
+from polysdp.presolve.subproblem import Subproblem
+from polysdp.search.state import Search
+from polysdp_relaxations.bases.choice import clones_pay
+from polysdp_relaxations.builder import build
+from polysdp_relaxations.cloning.basis import cloned_size, cloning_layout
+from polysdp_relaxations.cloning.detection import find_cloning
+from polysdp_relaxations.cloning.groups import are_independent, dealt
+from polysdp_relaxations.cloning.scaling import block_scaling
+
+
+def certify_by_groups(sub: Subproblem, plan: Plan, search: Search) -> None:
+    """Give the incumbent what small groups prove of its point, and then what larger ones do.
+
+    No engine runs: groups that do not close the gap at once are seldom tight.
+    """
+    incumbent = search.incumbent
+    if not (plan.is_open and certificate_search.is_allowed(search)) or incumbent.point is None:
+        return
+    if sub.empty or not sub.occurring.any():
+        return
+    compiled = compile_for_relaxation(sub, plan)
+    cloning = find_cloning(compiled.problem) if clones_pay(compiled.problem, plan.order) else None
+    if cloning is None or compiled.factored or cloned_size(cloning) < GROUPS.least_block:
+        return
+    if not are_independent(compiled.problem, cloning):
+        return
+    with search.budget.timed("building"):
+        compiled = with_stiff_indicators(compiled)
+    problem, count = compiled.problem, round(GROUPS.per_root * math.sqrt(len(cloning.clones)))
+    while not search.finished and (cloning := find_cloning(problem)) is not None:
+        best = incumbent.value
+        point = compiled.inward(incumbent.points[0])
+        groups = dealt(point[cloning.clones], count, len(cloning.core))
+        if len(groups) < 2:
+            return
+        with search.budget.timed("building"):
+            scaling = block_scaling(problem, cloning, point, groups)
+            relaxation = build(problem, cloning_layout(problem, cloning, groups), scaling)
+        prepared = Prepared(compiled, relaxation)
+        incumbent.offer(solve_prepared(prepared, search, with_engines=False).bound)
+        # A better point has other active clones, so the groups were dealt wrongly.
+        if incumbent.value >= best - incumbent.slack:
+            count = len(groups) // GROUPS.growth
