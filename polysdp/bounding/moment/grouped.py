@@ -27,24 +27,22 @@ def certify_by_groups(sub: Subproblem, plan: Plan, search: Search) -> None:
     No engine runs: groups that do not close the gap at once are seldom tight.
     """
     incumbent = search.incumbent
-    if not (plan.is_open and certificate_search.is_allowed(search)) or incumbent.point is None:
-        return
-    if sub.empty or not sub.occurring.any():
+    allowed = plan.is_open and certificate_search.is_allowed(search)
+    if not allowed or sub.empty or not sub.occurring.any():
         return
     compiled = compile_for_relaxation(sub, plan)
     cloning = find_cloning(compiled.problem) if clones_pay(compiled.problem, plan.order) else None
     if cloning is None or compiled.factored or cloned_size(cloning) < GROUPS.least_block:
         return
-    if not are_independent(compiled.problem, cloning):
-        return
     with search.budget.timed("building"):
         compiled = with_stiff_indicators(compiled)
-    problem, count = compiled.problem, round(GROUPS.per_root * math.sqrt(len(cloning.clones)))
-    while not search.finished and (cloning := find_cloning(problem)) is not None:
-        best = incumbent.value
-        point = compiled.inward(incumbent.points[0])
-        groups = dealt(point[cloning.clones], count, len(cloning.core))
-        if len(groups) < 2:
+    problem, cloning = compiled.problem, find_cloning(compiled.problem)
+    if cloning is None or not are_independent(problem, cloning):
+        return
+    count = round(GROUPS.per_root * math.sqrt(len(cloning.clones)))
+    while incumbent.best and not search.finished:
+        best, point = incumbent.value, compiled.inward(incumbent.points[0])
+        if len(groups := dealt(problem, cloning, point, count)) < 2:
             return
         with search.budget.timed("building"):
             scaling = block_scaling(problem, cloning, point, groups)
