@@ -12,6 +12,7 @@ from polysdp.presolve.factors import Factored
 from polysdp.presolve.subproblem import Subproblem, restore, transform
 from polysdp_relaxations.decomposition import Decomposition
 from polysdp_relaxations.division import divide_by_sphere
+from polysdp_relaxations.implied import Implied, find_implied
 from polysdp_relaxations.matrices import scalar_stand_in
 from polysdp_relaxations.monomials import evaluate, multiply, stack, trim
 from polysdp_relaxations.polynomials import ONE, ArrayPolynomial, ArrayProblem, combine
@@ -26,7 +27,7 @@ class Compiled:
     `variables`, `equalities` and `inequalities` give `sub`'s numbers for those of `problem`, and
     each constraint was divided by its scale. `subtracted` lists (equality, quotient) pairs whose
     products were taken off the objective, as the `completed` squares were off `sub`'s. The last
-    inequalities of `problem` are the `factored` matrices.
+    inequalities of `problem` are the `factored` matrices, and its last equalities the `implied`.
     """
 
     sub: Subproblem
@@ -42,6 +43,7 @@ class Compiled:
     power: int = 0
     completed: tuple[CompletedSquare, ...] = ()
     factored: tuple[Factored, ...] = ()
+    implied: Implied | None = None
 
     @property
     def bounded(self) -> bool:
@@ -74,8 +76,16 @@ class Compiled:
         moved = self.outward(np.vstack([np.zeros(len(self.variables)), steps]))
         return np.asarray(np.abs(moved[1:] - moved[0]).max(axis=0))
 
+    def with_implied(self, variables: Integers) -> "Compiled":
+        """With the further quadratic equalities that hold among these variables."""
+        if (implied := find_implied(self.problem, variables)) is None:
+            return self
+        problem = replace(self.problem, equalities=self.problem.equalities + implied.equalities)
+        return replace(self, problem=problem, implied=implied)
+
     def identity(self, parts: Decomposition, ray: bool = False) -> Identity:
         """The decomposition in `sub`'s numbers and scales; a ray's left side becomes -1."""
+        parts = parts if self.implied is None else self.implied.traced_back(parts)
         scale = 1 / parts.level if ray else self.scale
         numbers = np.append(self.variables, -1).astype(np.int32)
         weights, sizes = np.append(self.inequalities, -1), np.append(self.inequality_scales, 1.0)

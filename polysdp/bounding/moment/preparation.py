@@ -74,6 +74,8 @@ def prepare(
     elif reorient and plan.basis is None and not plan.power:
         rest, squares = complete_squares(sub)
         compiled = replace(compile_subproblem(rest), completed=squares) if squares else compiled
+    if cloned and plan.is_open and plan.scaled and plan.order is None:
+        compiled = with_implied_equalities(compiled)
     problem = compiled.problem
     sparsity, cliques = "cloning" if cloned else plan.sparsity, _given_cliques(compiled, plan)
     layout = choose_layout(problem, plan.order, sparsity, plan.basis, cliques, plan.steps)
@@ -145,6 +147,12 @@ def with_stiff_indicators(compiled: Compiled) -> Compiled:
     scale[clones] = np.where(upward, high - low, low - high)
     moved = rescale(sub, shift, scale)
     return compiled if moved is sub else compile_subproblem(moved)
+
+
+def with_implied_equalities(compiled: Compiled) -> Compiled:
+    """Add what the core's equalities imply, since the basis is only linear in the core."""
+    cloning = find_cloning(compiled.problem)
+    return compiled if cloning is None else compiled.with_implied(cloning.core)
 
 
 def _require_every_term(prepared: Prepared) -> None:
