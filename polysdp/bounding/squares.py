@@ -13,6 +13,7 @@ from polysdp.certificates.proof import Identity, Proof, Squares
 from polysdp.modelling.model import Square
 from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
+from polysdp_relaxations.monomials import table_of
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,11 @@ def _as_batches(squares: Iterable[Square]) -> tuple[Squares, ...]:
         terms = square.root.terms()
         blocks[tuple(sorted(terms))].append((square.weight, [terms[row] for row in sorted(terms)]))
     for rows, members in blocks.items():
-        width, (weights, columns) = max(map(len, rows)), zip(*members, strict=True)
-        basis = [(-1,) * (width - len(row)) + row for row in rows]
-        batches[len(rows), width, len(members)].append((basis, columns, weights))
+        basis, (weights, columns) = table_of(rows), zip(*members, strict=True)
+        batches[basis.shape, len(members)].append((basis, columns, weights))
     found = []
-    for (size, width, _), alike in batches.items():
+    for alike in batches.values():
         bases, factors, scales = zip(*alike, strict=True)
-        monomials = np.array(bases, np.int32).reshape(len(alike), size, width)
         exact = np.array(factors, object).transpose(0, 2, 1), np.array(scales, object)
-        found.append(Squares(np.full(len(alike), -1), monomials, *exact))
+        found.append(Squares(np.full(len(alike), -1), np.array(bases), *exact))
     return tuple(found)

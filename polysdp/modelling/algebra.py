@@ -48,7 +48,7 @@ def scale(terms: Terms, factor: Rational) -> Terms:
 
 def absolute(terms: Terms) -> Terms:
     """The polynomial with the absolute values of these coefficients."""
-    return {monomial: value if value > 0 else -value for monomial, value in terms.items()}
+    return {monomial: max(value, -value) for monomial, value in terms.items()}
 
 
 def multiply(left: Terms, right: Terms) -> Terms:

@@ -11,6 +11,7 @@ from typing import Any
 
 from polysdp.modelling import algebra
 from polysdp.modelling.model import ExactPolynomial, Terms
+from polysdp_relaxations.monomials import tuples_of
 from polysdp_solvers.errors import ModelError
 
 MAX_DEGREE = 1000
@@ -106,9 +107,8 @@ def quick(value: Any) -> Any:
 
 def quick_terms(polynomial: ExactPolynomial) -> Terms:
     """The exact terms, in numbers that are quicker than `Fraction`."""
-    rows = (tuple(row[row.count(-1) :]) for row in polynomial.monomials.tolist())
     values = polynomial.rationals or polynomial.coefficients.tolist()
-    return dict(zip(rows, map(quick, values), strict=True))
+    return dict(zip(tuples_of(polynomial.monomials), map(quick, values), strict=True))
 
 
 def reciprocal(value: Any) -> Any:

@@ -62,6 +62,11 @@ class ExactPolynomial:
         rows = self.monomials.tolist()
         return {tuple(row[row.count(-1) :]): v for row, v in zip(rows, values, strict=True)}
 
+    def floats(self) -> dict[tuple[int, ...], Any]:
+        """The terms with their nearest floats."""
+        rows = (tuple(row[row.count(-1) :]) for row in self.monomials.tolist())
+        return dict(zip(rows, self.coefficients.tolist(), strict=True))
+
     def __neg__(self) -> "ExactPolynomial":
         rationals = self.rationals and tuple(-value for value in self.rationals)
         return ExactPolynomial(self.monomials, -self.coefficients, rationals, self.sizes)

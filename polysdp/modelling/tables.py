@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from polysdp.modelling.expansion import MAX_DEGREE, MAX_TABLE_ENTRIES, plain, tabulate
 from polysdp.modelling.expressions import Walker
 from polysdp.modelling.model import ExactPolynomial, Rational, Terms
-from polysdp_relaxations.monomials import distinct, trim
+from polysdp_relaxations.monomials import distinct, trim, tuples_of
 from polysdp_solvers.errors import ModelError
 
 _EXACT_INTEGERS = 2**53
@@ -30,8 +30,7 @@ def from_arrays(variable_count: int, exponents: Any, coefficients: Any) -> Exact
             sums = np.bincount(position, values)
             return ExactPolynomial(np.ascontiguousarray(trim(rows[sums != 0])), sums[sums != 0])
     terms: Terms = {}
-    for row, value in zip(monomials.tolist(), values.tolist(), strict=True):
-        monomial = tuple(row[row.count(-1) :])
+    for monomial, value in zip(tuples_of(monomials), values.tolist(), strict=True):
         terms[monomial] = (
             Fraction(value) + terms[monomial] if monomial in terms else Fraction(value)
         )

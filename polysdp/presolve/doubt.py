@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from polysdp.certificates.proof import Derive
-from polysdp.modelling.algebra import accumulate, multiply, substitute
+from polysdp.modelling.algebra import absolute, accumulate, multiply, substitute
 from polysdp.modelling.expansion import plain
 from polysdp.modelling.model import FLOAT_MARGIN, ExactPolynomial, Terms
 from polysdp.presolve.products import ends, polynomial_of
 from polysdp.presolve.shapes import LONG, side, variables_of
 from polysdp.presolve.subproblem import Subproblem
-from polysdp_relaxations.monomials import evaluate
+from polysdp_relaxations.monomials import evaluate, table_of
 from polysdp_solvers.arrays import Floats
 
 # A float inside a bracket moves a variable by its own rounding error, and no sum has added to that.
@@ -42,11 +42,11 @@ def carried(
     """
     if (old.sizes is None and not errors) or len(old.coefficients) > LONG:
         return new
-    terms, errors = _floats(old), errors or {}
+    terms, errors = old.floats(), errors or {}
     images = {v: _rounded(images[v]) for v in {v for row in terms for v in row} & images.keys()}
     total: Terms = {}
     if old.sizes is not None:
-        total = substitute(_floats(old.sizes), {v: absolute(e) for v, e in images.items()})
+        total = substitute(old.sizes.floats(), {v: absolute(e) for v, e in images.items()})
     for variable, slope in _slopes(terms, images).items():
         error = _rounded(errors.get(variable, {}))
         if old.sizes is not None:
@@ -54,12 +54,12 @@ def carried(
             accumulate(error, absolute(moved), _BRACKET_SHARE)  # type: ignore[arg-type]
         if error:
             accumulate(total, multiply(absolute(substitute(slope, images)), error))
-    return replace(new, sizes=_table(total))
+    return replace(new, sizes=ExactPolynomial(table_of(total), np.array([*total.values()], float)))
 
 
 def error_of(constraint: ExactPolynomial) -> Terms:
     """The sizes of a constraint's terms; none if it is exact."""
-    return {} if constraint.sizes is None else _floats(constraint.sizes)
+    return {} if constraint.sizes is None else constraint.sizes.floats()
 
 
 def looks_rounded(objective: ExactPolynomial) -> bool:
@@ -95,7 +95,7 @@ def is_noise(constraint: ExactPolynomial) -> bool:
         return False
     sizes = error_of(constraint)
     return all(
-        v <= FLOAT_MARGIN * sizes.get(row, 0) for row, v in absolute(_floats(constraint)).items()
+        v <= FLOAT_MARGIN * sizes.get(row, 0) for row, v in absolute(constraint.floats()).items()
     )
 
 
@@ -160,21 +160,5 @@ def _slopes(terms: Terms, variables: Mapping[int, Terms]) -> dict[int, Terms]:
     return slopes
 
 
-def _floats(table: ExactPolynomial) -> Terms:
-    rows = (tuple(row[row.count(-1) :]) for row in table.monomials.tolist())
-    return dict(zip(rows, table.coefficients.tolist(), strict=True))
-
-
 def _rounded(terms: Mapping[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
     return {row: v if isinstance(v, float) else float(plain(v)) for row, v in terms.items()}
-
-
-def absolute(terms: Terms) -> Terms:
-    """With the sizes of the coefficients."""
-    return {row: max(value, -value) for row, value in terms.items()}
-
-
-def _table(terms: Terms) -> ExactPolynomial:
-    width = max(map(len, terms), default=0)
-    rows = np.array([(-1,) * (width - len(row)) + row for row in terms], np.int32)
-    return ExactPolynomial(rows.reshape(len(terms), width), np.array(list(terms.values()), float))

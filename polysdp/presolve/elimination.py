@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from polysdp.certificates.proof import Eliminate
-from polysdp.modelling.algebra import scale, substitute
+from polysdp.modelling.algebra import absolute, scale, substitute
 from polysdp.modelling.model import FLOAT_MARGIN, ExactPolynomial
-from polysdp.presolve.doubt import LEFT_OUT, absolute, carried, error_of, is_noise
+from polysdp.presolve.doubt import LEFT_OUT, carried, error_of, is_noise
 from polysdp.presolve.rescaling import rescale
 from polysdp.presolve.settings import REDUCTION
 from polysdp.presolve.shapes import LONG, binaries, degree_of, variables_of

@@ -13,7 +13,7 @@ from polysdp.modelling.model import ExactPolynomial
 from polysdp.modelling.rewriting.lifting import symmetric
 from polysdp.presolve.subproblem import Subproblem
 from polysdp_relaxations.matrices import square_root
-from polysdp_relaxations.monomials import multiply, stack, trim, widen
+from polysdp_relaxations.monomials import multiply, stack, table_of, trim, widen
 from polysdp_relaxations.polynomials import ArrayPolynomial, PolynomialMatrix, combine
 from polysdp_solvers.arrays import Floats, Integers
 
@@ -127,6 +127,4 @@ def _read(sub: Subproblem, numbers: Integers, variables: Integers) -> Factored |
 
 
 def _polynomial(terms: dict[tuple[int, ...], float], sub: Subproblem) -> ArrayPolynomial:
-    width = max(map(len, terms), default=0)
-    rows = np.array([(-1,) * (width - len(m)) + m for m in terms], np.int32)
-    return combine(rows.reshape(len(terms), width), np.array([*terms.values()]), len(sub.lower))
+    return combine(table_of(terms), np.array([*terms.values()]), len(sub.lower))

@@ -58,11 +58,9 @@ def _doubts(polynomial: ExactPolynomial) -> Iterator[Term]:
     """A term of either sign wherever float data cancelled by more than the margin covers."""
     if (sizes := polynomial.sizes) is None:
         return
-    rows = (tuple(row[row.count(-1) :]) for row in polynomial.monomials.tolist())
-    values = dict(zip(rows, polynomial.coefficients.tolist(), strict=True))
-    for row, size in zip(sizes.monomials.tolist(), sizes.coefficients.tolist(), strict=True):
-        row, doubt = row[row.count(-1) :], FLOAT_MARGIN * size
-        if doubt > _MARGIN / 8 * abs(values.get(tuple(row), 0)):
+    values = polynomial.floats()
+    for row, size in sizes.floats().items():
+        if (doubt := FLOAT_MARGIN * size) > _MARGIN / 8 * abs(values.get(row, 0)):
             yield Term((-doubt, doubt), tuple((v, row.count(v)) for v in set(row)))
 
 

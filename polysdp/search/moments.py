@@ -9,7 +9,7 @@ from polysdp.modelling import algebra
 from polysdp.modelling.model import ExactPolynomial, Terms
 from polysdp.presolve.compiled import Compiled
 from polysdp_relaxations.bases.symmetry import character, characters
-from polysdp_relaxations.monomials import evaluate, locate
+from polysdp_relaxations.monomials import evaluate, locate, table_of
 from polysdp_relaxations.products import reduced
 from polysdp_relaxations.structure import find_structure
 from polysdp_solvers.arrays import Floats, Integers
@@ -30,11 +30,7 @@ class RelaxedMoments:
     def of(self, polynomials: list[Terms]) -> Floats:
         """The moment of each, or NaN if the relaxation does not hold it."""
         problem, tables = self.compiled.problem, list(map(self._inward, polynomials))
-        width = max((len(monomial) for terms in tables for monomial in terms), default=0)
-        rows = [
-            (-1,) * (width - len(monomial)) + monomial for terms in tables for monomial in terms
-        ]
-        wanted = np.array(rows, np.int32).reshape(len(rows), width)
+        wanted = table_of([monomial for terms in tables for monomial in terms])
         wanted = np.where(wanted < 0, -1, np.searchsorted(self.compiled.variables, wanted))
         wanted = reduced(wanted.astype(np.int32), find_structure(problem))
         places = locate(wanted, self.monomials, problem.variable_count)

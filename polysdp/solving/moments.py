@@ -15,7 +15,7 @@ from polysdp.modelling.expansion import plain
 from polysdp.modelling.model import Terms
 from polysdp.modelling.symbols import brief
 from polysdp.search.moments import RelaxedMoments
-from polysdp_relaxations.monomials import up_to_degree
+from polysdp_relaxations.monomials import tuples_of, up_to_degree
 from polysdp_solvers.errors import ModelError
 
 # Up to this many monomials are all tried; beyond, only those that the relaxation lists.
@@ -67,7 +67,7 @@ class Moments(Mapping[Any, Any]):
         else:
             table = np.append(relaxed.compiled.variables, -1)[relaxed.monomials]
             table = table[np.isin(table, [-1, *variables]).all(axis=1)]
-        monomials = [tuple(row[row.count(-1) :]) for row in table.tolist()]
+        monomials = tuples_of(table)
         held = ~np.isnan(relaxed.of([Terms({monomial: 1}) for monomial in monomials]))
         return [
             sympy.Mul(*(self._meanings[k] for k in monomial))

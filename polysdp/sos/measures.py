@@ -7,14 +7,14 @@ import numpy as np
 import scipy.optimize
 import sympy
 
-from polysdp.certificates.exactness.gram.bases import Plan, character, monomials_of, table_of
+from polysdp.certificates.exactness.gram.bases import Plan, character, monomials_of
 from polysdp.certificates.exactness.gram.coordinates import moved
 from polysdp.certificates.programs.statement import Monomial
 from polysdp.certificates.rings import to_float
 from polysdp.extraction.atoms import extract
 from polysdp.modelling.model import Terms
 from polysdp.modelling.variables import as_symbols
-from polysdp_relaxations.monomials import evaluate
+from polysdp_relaxations.monomials import evaluate, table_of
 from polysdp_solvers.arrays import Floats
 
 # Atoms must give back the moments, and lie in the set, to this share of the largest.

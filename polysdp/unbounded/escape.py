@@ -10,10 +10,10 @@ import numpy as np
 
 from polysdp.certificates.checker import curve_flaw
 from polysdp.certificates.proof import Curve
-from polysdp.modelling.algebra import add, substitute
+from polysdp.modelling.algebra import absolute, add, substitute
 from polysdp.modelling.floating import to_arrays
 from polysdp.modelling.model import FLOAT_MARGIN, ExactPolynomial, Model, Terms
-from polysdp.presolve.doubt import absolute, looks_rounded
+from polysdp.presolve.doubt import looks_rounded
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.shapes import LONG
 from polysdp.presolve.subproblem import Subproblem, start

@@ -5,7 +5,7 @@ with -1: x0 * x2**2 at width 4 is (-1, 0, 2, 2). Its size follows the degree, no
 variables.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import combinations, combinations_with_replacement
 
@@ -14,6 +14,18 @@ import numpy as np
 from polysdp_solvers.arrays import Floats, Integers, Mask
 
 _NETWORK_WIDTH = 6
+
+
+def table_of(monomials: Collection[tuple[int, ...]]) -> Integers:
+    """The rows of monomials that are given as tuples of their factors."""
+    width = max(map(len, monomials), default=0)
+    rows = [(-1,) * (width - len(monomial)) + monomial for monomial in monomials]
+    return np.array(rows, np.int32).reshape(len(rows), width)
+
+
+def tuples_of(monomials: Integers) -> list[tuple[int, ...]]:
+    """Each row without its padding."""
+    return [tuple(row[row.count(-1) :]) for row in monomials.tolist()]
 
 
 def degrees(monomials: Integers) -> Integers:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from polysdp.bounding.intervals.system import Constraint, System
+from polysdp_relaxations.monomials import table_of
 from polysdp_solvers.arrays import Floats, Sparse
 
 Monomial = tuple[int, ...]
@@ -64,9 +65,8 @@ class Expansion:
         columns, lengths = list[int](), list[int]()
         for constraint in constraints:
             found: dict[int, list[tuple[int, float]]] = {0: [(0, 0.0)]}
-            rows, values = constraint.polynomial.monomials, constraint.polynomial.coefficients
-            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
-                for part, rest, times in divisors(tuple(row[row.count(-1) :])):
+            for monomial, value in constraint.polynomial.floats().items():
+                for part, rest, times in divisors(monomial):
                     found.setdefault(self._place(part), []).append(
                         (self._place(rest), value * times)
                     )
@@ -75,8 +75,8 @@ class Expansion:
             lengths.append(len(found))
         for monomial in extra:
             self._place(monomial)
-        width = max(map(len, self.column))
-        self.monomials = np.array([(-1,) * (width - len(m)) + m for m in self.column])
+        self.monomials = table_of(self.column).astype(int)
+        width: int = self.monomials.shape[1]
         self.columns, self.starts = np.array(columns), np.cumsum([0, *lengths])
         self.owners = np.arange(len(lengths)).repeat(lengths)
         self.doubts = np.array([constraint.doubt for constraint in constraints])

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from polysdp.local_search.derivatives import Derivatives
 from polysdp.local_search.manifold.product import Family, Manifold
 from polysdp.local_search.settings import MANIFOLD
-from polysdp_relaxations.monomials import evaluate
+from polysdp_relaxations.monomials import evaluate, tuples_of
 from polysdp_relaxations.polynomials import ArrayProblem, PolynomialStack
 from polysdp_solvers.arrays import Floats, Integers, Mask
 
@@ -124,9 +124,9 @@ def _hold(group: PolynomialStack, points: Floats) -> Mask:
 def _orthonormal_columns(group: PolynomialStack, size: int) -> Iterator[Family]:
     """Each way to cover the variables with spheres that are said to be orthogonal in pairs."""
     equalities: list[_Terms] = [{} for _ in range(group.count)]
-    rows = group.monomials.tolist()
+    rows = tuples_of(group.monomials)
     for owner, row, value in zip(group.owners, rows, group.coefficients.tolist(), strict=True):
-        equalities[owner][tuple(row[row.count(-1) :])] = value
+        equalities[owner][row] = value
     spheres = {
         frozenset(radii): (number, radii)
         for number, terms in enumerate(equalities)

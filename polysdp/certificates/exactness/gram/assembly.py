@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from polysdp.certificates.exactness.gram.bases import table_of
 from polysdp.certificates.exactness.gram.rounding import Factored
 from polysdp.certificates.exactness.gram.system import Block, System
 from polysdp.certificates.programs.checking import evaluate, model_of
@@ -26,6 +25,7 @@ from polysdp.certificates.proof import (
 )
 from polysdp.modelling import algebra
 from polysdp.modelling.model import Terms
+from polysdp_relaxations.monomials import table_of
 
 
 def assemble(
@@ -90,7 +90,7 @@ def _squares(weight: int, block: Block, found: Factored) -> list[Squares]:
         if scale and (root := algebra.add(vectors[i], algebra.scale(vectors[j], sign))):
             by_length[len(root)].append((scale, root))
     for length, group in by_length.items():
-        table = table_of(m for _, root in group for m in root)
+        table = table_of([m for _, root in group for m in root])
         bases = table.reshape(len(group), length, table.shape[1])
         roots = np.array([list(root.values()) for _, root in group], object)[:, :, None]
         scales = np.array([[scale] for scale, _ in group], object)

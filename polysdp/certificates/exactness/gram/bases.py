@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from polysdp_relaxations.bases.choice import choose_cliques
 from polysdp_relaxations.bases.symmetry import characters
 from polysdp_relaxations.bases.terms import split_by_terms
 from polysdp_relaxations.layout import MOMENT, Layout, batched
-from polysdp_relaxations.monomials import up_to_degree
+from polysdp_relaxations.monomials import table_of, tuples_of, up_to_degree
 from polysdp_relaxations.polynomials import ArrayPolynomial, ArrayProblem
 from polysdp_solvers.memory import require_memory
 
@@ -108,19 +107,7 @@ def monomials_of(variables: Iterable[int], degree: int) -> list[Monomial]:
     chosen = np.array(sorted(variables), int)
     size = min(math.comb(len(chosen) + degree, degree), 10**100) * (_BYTES + 8.0 * degree)
     require_memory(size, f"Listing the monomials of degree {degree}", "Try a lower degree.")
-    return _tuples(up_to_degree(chosen, degree))
-
-
-def table_of(monomials: Iterable[Monomial]) -> Any:
-    """Monomials as rows that are padded in front with -1."""
-    listed = list(monomials)
-    width = max(map(len, listed), default=0)
-    rows = [(-1,) * (width - len(monomial)) + monomial for monomial in listed]
-    return np.array(rows, np.int32).reshape(len(rows), width)
-
-
-def _tuples(table: Any) -> list[Monomial]:
-    return [tuple(row[row.count(-1) :]) for row in table.tolist()]
+    return tuples_of(up_to_degree(chosen, degree))
 
 
 def _support(monomials: Iterable[Monomial]) -> ArrayPolynomial:
@@ -233,4 +220,4 @@ def _by_terms(
     numbered = ((names.index(f) if f else MOMENT, table_of(rows)) for f, rows in blocks)
     layout = Layout("term", 0, batched(numbered), np.zeros(0, int), table_of([]))
     found = split_by_terms(problem, layout).blocks()
-    return [(() if k == MOMENT else names[k], _tuples(rows)) for k, rows in found]
+    return [(() if k == MOMENT else names[k], tuples_of(rows)) for k, rows in found]
