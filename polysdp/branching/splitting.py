@@ -66,11 +66,8 @@ class Splitter:
         sizes = np.maximum(-lower, upper)
         if (endless := sizes == np.inf).any():
             sizes = np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)).max(axis=0)
-        open_ = (
-            (upper - lower > settings.narrowest * sizes)
-            & (sizes < settings.farthest)
-            & self._occurring
-        )
+        near = np.maximum(lower, -upper) < settings.farthest
+        open_ = (upper - lower > settings.narrowest * sizes) & near & self._occurring
         point = (np.zeros(len(lower)) if estimate is None else estimate.point).clip(lower, upper)
         if estimate is not None and estimate.blame is not None:
             if found := self._fractional(point, open_, estimate) or self._blamed(

@@ -22,7 +22,7 @@ from polysdp.presolve.elimination import eliminate, put_in_definitions
 from polysdp.presolve.enclosing import enclose
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import presolve
-from polysdp.presolve.shapes import variables_of
+from polysdp.presolve.shapes import degree_of, variables_of
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.search.bounds import Report
@@ -71,7 +71,8 @@ class _Ladder(Strategy):
         with search.budget.timed("building"):
             if self._plans is None:
                 reduced = search.root.below(search.incumbent.value)
-                trivial = reduced.empty or not reduced.occurring.any()
+                # Every relaxation of a linear problem is the linear program.
+                trivial = reduced.empty or max(map(degree_of, reduced.polynomials)) < 2
                 self._plans = iter(()) if trivial else self.relaxations(reduced)
             if self._next is None:
                 self._next = next(self._plans, None)

@@ -73,6 +73,9 @@ class LinearNode:
             if not self._separate(program, columns):
                 break
         if best is None or value == -math.inf:
+            # No multiples cancel exactly on a whole line, so it is cut before all else.
+            if self._estimate and np.isinf(path.box[:, self._lifting.system.root.occurring]).all(axis=0).any():
+                self._estimate = Estimate(self._estimate.point)
             return
         best = Sum(
             np.pad(best.multipliers, (0, len(rows.ids) - len(best.multipliers))),

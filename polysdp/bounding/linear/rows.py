@@ -15,6 +15,9 @@ from polysdp_solvers.arrays import Floats, Integers, Mask
 # checker loses to rounding then stays below the tolerance of a solver.
 _LEAST_SCALE = 1e-3
 _TINY = 1e-200
+# A slope within this many rounding errors of 0 gives a first bound so far out that the box is
+# harder to work in than the half-line.
+_CLEAR_SLOPE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +141,8 @@ class Rows:
         own, added = slice(1, len(self.centre) + 1), found.weight and found.weight * level
         total = found.total + added + abs(added) * self.lifting.expansion.margin(len(self.upper))
         rest, slopes, errors = total - found.most[own], found.values[own], found.errors[own]
-        usable = (found.unbounded[own] == found.unbounded.sum()) & (np.abs(slopes) > 4 * errors)
+        least = errors * np.where(self.upper[own] > 1, _CLEAR_SLOPE, 4)
+        usable = (found.unbounded[own] == found.unbounded.sum()) & (np.abs(slopes) > least)
         step = -rest / (slopes - np.sign(slopes) * np.sign(rest) * errors) * self.radius
         ends, rising = self.centre + step, (slopes > 0) == (self.radius > 0)
         room = 1e-13 * (np.abs(self.centre) + np.abs(step)) + 1e-30

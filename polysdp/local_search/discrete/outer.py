@@ -55,9 +55,11 @@ class OuterApproximation:
         self._planes: list[tuple[Sparse, Floats]] = []
         self._nodes = float(self._settings.first_nodes)
         self._tried: set[bytes] = set()
-        mixed = discrete.any() and not discrete.all()
+        mixed = self._descent.suits and not discrete.all()
+        # Without a curved row, the program is the problem itself.
+        linear = landscape.coupling.count and not self._curved.any()
         small = len(table.coefficients) <= self._settings.most_entries
-        self.suits, self.restarts = bool(self._descent.suits and mixed and small), 0
+        self.suits, self.restarts = bool(discrete.any() and (mixed or linear) and small), 0
 
     @property
     def seconds(self) -> float:
