@@ -36,8 +36,6 @@ class ReductionSettings:
     most_centre_terms: int = 30
     # Definitions this short are evaluated in rational numbers at no cost that shows.
     exactly_restored_terms: int = 100
-    # From this many variables on, one ball stands in for their implied intervals.
-    ball_from: int = 20
 
 
 @dataclass(frozen=True)

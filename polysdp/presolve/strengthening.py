@@ -1,6 +1,6 @@
 """Implied inequalities that make a relaxation tighter, and dropping those that add nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -11,7 +11,6 @@ from polysdp.modelling import algebra
 from polysdp.modelling.model import ExactPolynomial
 from polysdp.presolve.doubt import side_doubt
 from polysdp.presolve.products import Product, ends, polynomial_of
-from polysdp.presolve.settings import REDUCTION
 from polysdp.presolve.shapes import LONG, binaries, degree_of, is_ellipsoid, side, variables_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp_solvers.arrays import Mask
@@ -33,7 +32,7 @@ def strengthen(
     general = _distinct(sub, [number for number, found in sides.items() if found is None])
     stated = np.zeros(len(sub.lower), bool)
     stated[[found[0] for found in sides.values() if found]] = True
-    wanted, ball = _bounded_variables(sub, general, stated, whole_box)
+    wanted = _bounded_variables(sub, general, stated, whole_box)
     # The box may not have taken in a stated bound yet.
     kept = [
         number
@@ -42,37 +41,21 @@ def strengthen(
         and (found[2] - sub.lower[found[0]] if found[1] else sub.upper[found[0]] - found[3])
         > 2 * side_doubt(model.inequalities[number])
     ]
-    sided = {v: ends(sub, v) for v in np.flatnonzero(wanted).tolist()}
-    sums = [[facts] for v, facts in sided.items() if facts and not ball[v]]
-    if ball.any():
-        sums.append([sided[v] for v in np.flatnonzero(ball).tolist()])
-    sums += [[facts] for facts in products]
+    sides_of = (ends(sub, variable) for variable in np.flatnonzero(wanted).tolist())
+    factors = [*filter(None, sides_of), *products]
     relaxed = (*general, *kept)
-    if not sums:
+    if not factors:
         return replace(sub, relaxed=relaxed)
-    facts = {fact for parts in sums for part in parts for fact in part}
-    values = {fact: polynomial_of(sub, fact).terms() for fact in facts}
-    derived = [
-        ExactPolynomial.of(
-            algebra.add(*(reduce(algebra.multiply, [values[f] for f in p]) for p in parts))
-        )
-        for parts in sums
-    ]
+    values = {fact: polynomial_of(sub, fact).terms() for fact in set().union(*factors)}
+    multiplied = (reduce(algebra.multiply, [values[fact] for fact in facts]) for facts in factors)
+    derived = list(map(ExactPolynomial.of, multiplied))
     first = len(model.inequalities)
     return replace(
         sub,
         model=replace(model, inequalities=(*model.inequalities, *derived)),
         relaxed=(*relaxed, *range(first, first + len(derived))),
-        steps=(*sub.steps, Derive(tuple(tuple((1, p) for p in parts) for parts in sums))),
+        steps=(*sub.steps, Derive(tuple(((1, facts),) for facts in factors))),
     )
-
-
-def without(sub: Subproblem, unwanted: Callable[[ExactPolynomial], bool]) -> Subproblem:
-    """Keep some constraints from the relaxation. The others keep their numbers."""
-    model, nothing = sub.model, ExactPolynomial.of({})
-    equalities = tuple(nothing if unwanted(p) else p for p in model.equalities)
-    relaxed = tuple(k for k in sub.relaxed if not unwanted(model.inequalities[k]))
-    return replace(sub, model=replace(model, equalities=equalities), relaxed=relaxed)
 
 
 def lighten(sub: Subproblem) -> Subproblem | None:
@@ -82,19 +65,13 @@ def lighten(sub: Subproblem) -> Subproblem | None:
     def is_heavy(constraint: ExactPolynomial) -> bool:
         return constraint.monomials.shape[1] > most and degree_of(constraint) > most
 
-    heavy = not sub.empty and any(map(is_heavy, sub.polynomials[1:]))
-    return without(sub, is_heavy) if heavy else None
-
-
-def without_listings(sub: Subproblem, integers: Sequence[int]) -> Subproblem:
-    """Without the equalities that list an integer's values, where they alone raise the order."""
-    model, whole = sub.model, set(integers)
-    if not whole:
-        return sub
-    listings = {p for p in model.equalities if len(v := variables_of(p)) == 1 and v[0] in whole}
-    most = max([2, *(degree_of(p) for p in sub.polynomials if p not in listings)])
-    dear = {p for p in listings if degree_of(p) > most + most % 2}
-    return without(sub, dear.__contains__) if dear else sub
+    if sub.empty or not any(map(is_heavy, sub.polynomials[1:])):
+        return None
+    # The others keep their numbers.
+    model, nothing = sub.model, ExactPolynomial.of({})
+    equalities = tuple(nothing if is_heavy(p) else p for p in model.equalities)
+    relaxed = tuple(k for k in sub.relaxed if not is_heavy(model.inequalities[k]))
+    return replace(sub, model=replace(model, equalities=equalities), relaxed=relaxed)
 
 
 def _distinct(sub: Subproblem, numbers: list[int]) -> list[int]:
@@ -116,23 +93,15 @@ def _distinct(sub: Subproblem, numbers: list[int]) -> list[int]:
     return kept
 
 
-def _bounded_variables(
-    sub: Subproblem, general: list[int], stated: Mask, whole_box: bool
-) -> tuple[Mask, Mask]:
-    """The variables whose bounds the relaxation gets, and those of them that share a ball."""
-    wanted, ball = sub.occurring.copy(), np.zeros(len(stated), bool)
+def _bounded_variables(sub: Subproblem, general: list[int], stated: Mask, whole_box: bool) -> Mask:
+    """The variables whose bounds the relaxation gets."""
+    wanted = sub.occurring.copy()
     wanted[list(binaries(sub.model))] = False
     if whole_box or not wanted.any():
-        return wanted, ball
-    constraints = [*sub.model.equalities, *(sub.model.inequalities[k] for k in general)]
-    constrained, enclosed = ball.copy(), ball.copy()
-    widest = np.zeros(0, int)
-    for constraint in constraints:
+        return wanted
+    constrained, enclosed = np.zeros((2, len(stated)), bool)
+    for constraint in (*sub.model.equalities, *(sub.model.inequalities[k] for k in general)):
         if wanted[variables := variables_of(constraint)].any():
             constrained[variables] = True
             enclosed[variables] |= is_ellipsoid(constraint)
-            widest = max(widest, variables, key=len)
-    implied = wanted & constrained & ~enclosed & ~stated
-    # These variables are coupled already, so a ball on them costs no sparsity.
-    ball[widest] = (implied & np.isfinite(sub.upper - sub.lower))[widest]
-    return implied | (wanted & stated), ball & (ball.sum() >= REDUCTION.ball_from)
+    return np.asarray(wanted & (stated | (constrained & ~enclosed)))

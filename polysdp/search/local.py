@@ -8,14 +8,10 @@ import numpy as np
 
 from polysdp.local_search.searcher import Candidate, Searcher
 from polysdp.presolve.compiled import Compiled
-from polysdp.presolve.doubt import relative_doubt
 from polysdp.presolve.subproblem import restore_exactly
 from polysdp.search.budget import Budget
 from polysdp.search.incumbent import Incumbent
 from polysdp_solvers.arrays import Floats
-
-# Constraints that are this much in doubt can contradict each other beyond the search's tolerance.
-_MAGNIFIED = 1e-11
 
 
 class LocalSearch:
@@ -52,20 +48,14 @@ class LocalSearch:
             shape = math.ceil(4 * effort), self.minimizers.shape[1]
             return self.refine(self._rng.normal(size=shape))
         with self._budget.timed("local search"):
-            if found := self._searcher.explore(effort):
-                return self._take(found)
-            space = self._yardstick.space
-            return space is not None and self._retry(
-                space.outward(np.zeros((1, len(space.variables))))
-            )
+            return self._take(self._searcher.explore(effort))
 
     def refine(self, starts: Floats) -> bool:
         """Search from each row."""
         starts = starts[np.isfinite(starts).all(axis=1)]
         with self._budget.timed("local search"):
             if self._improve is None:
-                found = self._searcher.refine(self._yardstick.inward(starts))
-                return self._take(found) if found else self._retry(starts)
+                return self._take(self._searcher.refine(self._yardstick.inward(starts)))
             from polysdp.modelling.points import to_point
 
             names, label = self._incumbent.model.names, "The point from local_search"
@@ -76,13 +66,6 @@ class LocalSearch:
         """Take rows that are already near minimizers to full precision."""
         with self._budget.timed("local search"):
             return self._take([self._searcher.polish(self._yardstick.inward(x)) for x in points])
-
-    def _retry(self, starts: Floats) -> bool:
-        """Search in the original coordinates, if ours magnify the last digits of float data."""
-        if (space := self._yardstick.space) is None or relative_doubt(space.sub) < _MAGNIFIED:
-            return False
-        points = [*starts, *(found.x for found in self._original.refine(starts))]
-        return sum(map(self._incumbent.offer_point, points)) > 0
 
     def _searcher_of(self, problem: Any) -> Searcher:
         return Searcher(problem, self._rng, lambda: self._budget.deadline)

@@ -11,7 +11,7 @@ from polysdp.presolve.compiled import Compiled, compile_subproblem
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.shapes import variables_of
 from polysdp.presolve.strengthening import lighten
-from polysdp.presolve.subproblem import Subproblem, restore, start
+from polysdp.presolve.subproblem import Subproblem, start
 from polysdp.search.gap import gap_unit
 from polysdp.search.state import Search
 from polysdp_relaxations.bases.choice import choose_layout
@@ -83,8 +83,6 @@ def _explore(search: Search, space: Compiled, settings: OpeningSettings, brief: 
     _from_starts(search, settings.brief_effort if brief else 1)
     if incumbent.point is None and ours and brief and not search.model.integers:
         local.explore()
-    if incumbent.point is None and ours:
-        _try_the_box(search)
     # A point that is too rough to count as feasible still shows where to look closer.
     leads = (incumbent.points if incumbent.best else local.minimizers)[: settings.leads]
     centred = normalize(reduced, leads[0]) if len(leads) else space.sub
@@ -94,17 +92,6 @@ def _explore(search: Search, space: Compiled, settings: OpeningSettings, brief: 
         local.polish(leads)
         if ours and not brief:
             local.explore(settings.second_effort)
-
-
-def _try_the_box(search: Search) -> None:
-    """The search may not see the presolved box, which can be as small as one point."""
-    sub = search.root.reduced
-    ends = np.nan_to_num([sub.lower, sub.upper], posinf=0, neginf=0).clip(sub.lower, sub.upper)
-    starts = restore(sub, np.array([ends.mean(axis=0), *ends]))
-    for point in starts:
-        search.incumbent.offer_point(point)
-    if sub.model.integers or not sub.occurring.any():
-        search.local.refine(starts)
 
 
 def _coordinates(sub: Subproblem) -> list[list[float]]:

@@ -142,6 +142,7 @@ class Branching(Strategy):
     root: Subproblem | None = None
     tree: Tree | None = None
     node_cost: float = math.inf
+    last_step: float = 0.0
 
     @classmethod
     def accepts(cls, search: Search, bounders: list[Bounder]) -> bool:
@@ -158,14 +159,17 @@ class Branching(Strategy):
                     self.node_cost = self.bounders[0].cost(Node(root, depth=0), search)
         # A tree needs its root and one split, unless the root is all that will be solved.
         fits = self.tree or self._special or 3 * self.node_cost <= search.budget.time_left
-        return self.share * max(2 * self.node_cost, self.step) if fits else math.inf
+        return self.share * max(2 * self.node_cost, self.step, self.last_step) if fits else math.inf
 
     def advance(self) -> None:
         if self.tree is None:
             assert self.root is not None
             self.tree = Tree(self.root, self.bounders, self.search)
         else:
+            before = self.tree.seconds
             self.tree.grow(self.step)
+            # With cuts and trial splits, one step can be many times what its nodes were priced at.
+            self.last_step = self.tree.seconds - before
         if self.tree.finished:
             self.close()
             self.search.budget.reserve(0.0)

@@ -90,10 +90,10 @@ def test_only_moments_from_outside_the_feasible_set_violate_a_product():
     assert all(value(p.terms(), [0.75, 0.75]) < 0 < value(p.terms(), [0.25, 0.5]) for p in added)
 
 
-def test_many_implied_intervals_enter_as_one_ball():
+def test_bounds_that_only_a_constraint_implies_reach_the_relaxation():
     names = [f"x{v}" for v in range(20)]
     sub = presolve(
         reduced(model(names, "x0*x1", [], ["1 - " + " - ".join(f"{x}**4" for x in names)]))
     )
-    assert len(sub.relaxed) == 2
-    assert value(sub.polynomials[-1].terms(), [0] * 20) == pytest.approx(20)
+    assert len(sub.relaxed) == 21
+    assert sum(value(p.terms(), [0] * 20) for p in sub.polynomials[2:]) == pytest.approx(20)

@@ -74,7 +74,10 @@ class LinearNode:
                 break
         if best is None or value == -math.inf:
             # No multiples cancel exactly on a whole line, so it is cut before all else.
-            if self._estimate and np.isinf(path.box[:, self._lifting.system.root.occurring]).all(axis=0).any():
+            if (
+                self._estimate
+                and np.isinf(path.box[:, self._lifting.system.root.occurring]).all(axis=0).any()
+            ):
                 self._estimate = Estimate(self._estimate.point)
             return
         best = Sum(

@@ -113,16 +113,6 @@ def _concluded(prover: Prover, report: Report) -> Attempt:
     return Attempt(Bound(proof, prover.verdict, report), prover.verdict.bound)
 
 
-def _lacks_only_digits(prover: Prover, solution: Solution) -> bool:
-    """Whether an engine stalled where more accuracy could close the gap."""
-    if solution.stop_reason is not StopReason.STALLED or not np.isfinite(solution.S).all():
-        return False
-    search, doubt = prover.search, 10 * solution.residuals.worst * prover.compiled.scale
-    return doubt > search.incumbent.slack and search.incumbent.closes(
-        prover.level(solution.S) + doubt
-    )
-
-
 def _is_patient(prover: Prover) -> bool:
     """Unless asked, minutes are not spent on a relaxation whose bound is nearly reached."""
     options, incumbent = prover.search.options, prover.search.incumbent
@@ -157,20 +147,14 @@ def _run_engines(prover: Prover, start: tuple[Floats, Floats] | None, quiet: boo
     # Where the certificate search has failed, rank one is unlikely and rounding will not help.
     hopeful = start is None and not quiet
     turns = engines.schedule(program, settings, hopeful, options.solver, _is_patient(prover))
-    # After an accurate engine, the others can only add digits.
-    later = (
-        turns[1:] if turns[0].traits.accurate and (quiet or not options.fixes_relaxation) else []
-    )
-    first, trace = turns[: len(turns) - len(later)], None
-    if any(turn.traits.needs_trace_bound for turn in first):
-        trace = box_trace_bound(prover.compiled, prover.relaxation)
+    # After an accurate engine the others only add digits, which the minimizers give sooner.
+    if turns[0].traits.accurate and (quiet or not options.fixes_relaxation):
+        turns = turns[:1]
+    needs_trace = any(turn.traits.needs_trace_bound for turn in turns)
+    trace = box_trace_bound(prover.compiled, prover.relaxation) if needs_trace else None
     try:
-        solution = engines.take_turns(program, settings, propose, first, start, trace)
+        solution = engines.take_turns(program, settings, propose, turns, start, trace)
     except spectral.UnboundedTraceError:
         raise radius_wanted(prover.compiled) from None
-    if later and not quiet and _lacks_only_digits(prover, solution):
-        more = engines.take_turns(program, settings, None, later, (solution.X, solution.S))
-        if more.residuals.worst < solution.residuals.worst:
-            solution = replace(more, engines=solution.engines + more.engines)
     search.budget.stop(solution.stop_reason)
     return solution

@@ -17,7 +17,7 @@ from polysdp.presolve.elimination import fix
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.products import Product, mccormick, separate
-from polysdp.presolve.strengthening import strengthen, without, without_listings
+from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem, restore, transform
 from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
@@ -46,7 +46,7 @@ class BoxRelaxation(Bounder):
         return not search.options.fixes_relaxation
 
     def cost(self, node: Node, search: Search) -> float:
-        scaled, plan = _scaled(node.sub), _plan(search)
+        scaled, plan = normalize(node.sub, always=True), _plan(search)
         sub = strengthen(scaled, True, mccormick(scaled, self.most_mccormick))
         least = least_cost(sub, plan, search.budget.time_left / 3)
         if sub.empty or not sub.occurring.any() or least > COSTS.worth_building:
@@ -62,7 +62,7 @@ class BoxRelaxation(Bounder):
             ceiling = incumbent.value if cut else math.inf
             if sub.empty:
                 return Bounded(Bound(Proof(sub.steps), Verdict(ceiling, "rigorous")))
-            scaled, occurring = _scaled(sub), sub.occurring
+            scaled, occurring = normalize(sub, always=True), sub.occurring
             bare, always = strengthen(scaled, True), mccormick(scaled, self.most_mccormick)
         stated = replace(scaled, relaxed=tuple(k for k in bare.relaxed if k in {*scaled.relaxed}))
         products: list[Product] = [
@@ -91,16 +91,12 @@ class BoxRelaxation(Bounder):
         return replace(best, bound=replace(best.bound, verdict=verdict), memory=tuple(products))
 
 
-def _scaled(sub: Subproblem) -> Subproblem:
-    return without_listings(normalize(sub, always=True), sub.model.integers)
-
-
 def _plan(search: Search) -> Plan:
     return Plan(None, search.options.sparsity.replace("cloning", "auto"))
 
 
 def _relax(box: Subproblem, leaf: Subproblem, search: Search) -> tuple[Attempt, Bounded]:
-    state, closes = expected_state(leaf, search.model), search.incumbent.closes
+    state = expected_state(leaf, search.model)
     solved = attempt(leaf, _plan(search), search, state)
     best, blame = solved.bound, None
     means = np.zeros(len(leaf.lower)) if solved.means is None else solved.means
@@ -114,18 +110,7 @@ def _relax(box: Subproblem, leaf: Subproblem, search: Search) -> tuple[Attempt, 
     estimate = Estimate(transform(box, restore(leaf, means)), blame, True)
     if best.value == -math.inf:
         best = termwise_bound(leaf, search, state)
-        if not closes(best.value) and (part := _bounded_part(leaf)) is not None:
-            found = attempt(part, _plan(search), search, state).bound
-            best = found if found.value > best.value else best
     return solved, Bounded(replace(best, report=solved.bound.report), estimate=estimate)
-
-
-def _bounded_part(leaf: Subproblem) -> Subproblem | None:
-    """Without the constraints on unbounded variables, where no rounding error can be absorbed."""
-    endless = np.append(np.isinf(leaf.upper - leaf.lower), False)
-    if endless[leaf.model.objective.monomials].any() or not endless[:-1][leaf.occurring].any():
-        return None
-    return without(leaf, lambda constraint: bool(endless[constraint.monomials].any()))
 
 
 def _blame(leaf: Subproblem, stated: int, means: Floats, spreads: Floats, level: float) -> Floats:

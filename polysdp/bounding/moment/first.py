@@ -13,8 +13,7 @@ from polysdp.presolve.compiled import compile_subproblem
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import cut_off, cutoff_for, presolve
-from polysdp.presolve.shapes import degree_of
-from polysdp.presolve.strengthening import lighten, strengthen, without_listings
+from polysdp.presolve.strengthening import lighten, strengthen
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
@@ -31,10 +30,6 @@ class FirstRelaxation(Bounder):
     nominal_seconds: float = 0.5
     # One that would take longer leaves out the constraints that raise its order.
     worth_a_start: float = 0.1
-    # Few variables with several equalities of high degree: if that is this dear, it is seldom
-    # tight, and branching does better.
-    few_variables: int = 30
-    hopeless_seconds: float = 60.0
     # With clones of a core this small it is tight as a rule, and far quicker than its size says.
     small_core: int = 15
     # A problem this large that has a bound already gets only the default time, and no refusal.
@@ -68,10 +63,7 @@ class FirstRelaxation(Bounder):
         plan = Plan(options.order, options.sparsity, options.basis, cliques=options.cliques)
         with search.budget.timed("presolve"):
             sub = _as_named(search) if options.fixes_relaxation else self.subproblem(search)
-            if not options.fixes_relaxation:
-                plan = next(cheapest_first(sub, plan))
-                if self._is_hopeless(sub, plan):
-                    return Bounded(Bound())
+            plan = plan if options.fixes_relaxation else next(cheapest_first(sub, plan))
         if not options.fixes_relaxation:
             certify_by_groups(sub, plan, search)
             if search.finished and search.incumbent.relaxations:
@@ -90,19 +82,11 @@ class FirstRelaxation(Bounder):
                 if sparsity == "cloning" or clones_pay(compile_subproblem(plain).problem, None):
                     return normalize(cut_off(plain, value), point)
         sub = presolve(root.reduced, value, point)
-        if (unlisted := without_listings(sub, search.model.integers)) is not sub:
-            sub = strengthen(unlisted, whole_box=True)
         cheap = self.worth_a_start
         if lighten(sub) is not None and least_cost(sub, Plan(None, sparsity), cheap) > cheap:
             # The box stands in for the constraints that are left out.
             return lighten(strengthen(sub, whole_box=True)) or sub
         return sub
-
-    def _is_hopeless(self, sub: Subproblem, plan: Plan) -> bool:
-        equalities = sum(degree_of(equality) > 2 for equality in sub.model.equalities)
-        if equalities < 2 or sub.occurring.sum() > self.few_variables:
-            return False
-        return least_cost(sub, plan, self.hopeless_seconds) > self.hopeless_seconds
 
 
 def _as_named(search: Search) -> Subproblem:
