@@ -74,10 +74,8 @@ class LinearNode:
                 break
         if best is None or value == -math.inf:
             # No multiples cancel exactly on a whole line, so it is cut before all else.
-            if (
-                self._estimate
-                and np.isinf(path.box[:, self._lifting.system.root.occurring]).all(axis=0).any()
-            ):
+            lines = np.isinf(path.box).all(axis=0) & self._lifting.system.root.occurring
+            if self._estimate and lines.any():
                 self._estimate = Estimate(self._estimate.point)
             return
         best = Sum(
