@@ -72,9 +72,8 @@ class Cone:
         for k, kernel in self.kernels.items():
             M, W = self.block(flat, k), kernel.astype(flat.dtype)
             MW = M @ W
-            cross = W @ (MW - W @ (W.T @ MW) / 2).T
-            M -= cross
-            M -= cross.T
+            half = MW - W @ (W.T @ MW) / 2
+            M -= np.hstack([W, half]) @ np.hstack([half, W]).T
         return flat
 
     def project(self, flat: Floats) -> Floats:

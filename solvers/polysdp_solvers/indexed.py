@@ -61,7 +61,9 @@ class IndexMap:
         return np.asarray(sums / self.gram)
 
     def gram_inverse(self, columns: Sparse) -> Sparse:
-        return sparse.diags_array(1 / self.gram) @ columns
+        columns = sparse.csr_array(columns)
+        values = columns.data / self.gram.repeat(np.diff(columns.indptr))
+        return sparse.csr_array((values, columns.indices, columns.indptr), columns.shape)
 
     def matrix(self) -> Sparse:
         length = len(self.index)

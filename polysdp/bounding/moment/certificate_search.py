@@ -79,7 +79,8 @@ def find(prover: Prover, alone: bool = False) -> Entry | None:
                 break
             start = program.cost if entry is None else entry.S
             steps = SETTINGS.steps if alone else _affordable_steps(program, search)
-            entry = enter_cone(duals, start, search.engine_settings(0), steps, inspect=look)
+            settings = search.engine_settings(0)
+            entry = enter_cone(duals, start, settings, steps, inspect=look, raised=entry is None)
             search.budget.stop(entry.stop_reason)
     slow = max(program.cone.sizes) > SETTINGS.large_block
     if slow and entry is not None and entry.factors is None and not search.budget.exhausted:

@@ -58,12 +58,24 @@ def float_below(value: Fraction | float) -> float:
 
 
 def stack(tables: Sequence[Array]) -> Array:
-    """Tables of monomials, one below the other, padded to one width."""
+    """Tables of monomials, one below the other, padded to one width and stored by columns."""
     width = max(table.shape[1] for table in tables)
-    rows, start = np.full((sum(map(len, tables)), width), -1, np.result_type(*tables)), 0
+    rows, start = np.full((width, sum(map(len, tables))), -1, np.result_type(*tables)).T, 0
     for table in tables:
         rows[start : start + len(table), width - table.shape[1] :] = table
         start += len(table)
+    return rows
+
+
+def sort_factors(rows: Array) -> Array:
+    """Each row in ascending order, in place. NumPy is slow to sort many short rows."""
+    if len(rows) < 1000 or rows.shape[1] > 8:
+        rows.sort(axis=1)
+        return rows
+    for last in range(1, rows.shape[1]):
+        for place in range(last, 0, -1):
+            left, right = rows[:, place - 1], rows[:, place]
+            left[:], right[:] = np.minimum(left, right), np.maximum(left, right)
     return rows
 
 
@@ -80,8 +92,11 @@ def group(rows: Array) -> tuple[Array, Array]:
         reach *= base
     if reach << (bits := len(rows).bit_length()) < 2**63:
         # Sorting keys that carry their own place is several times faster than `argsort`.
-        keys = np.sort(keys << bits | np.arange(len(rows)))
-        order, keys = keys & (2**bits - 1), keys >> bits
+        keys <<= bits
+        keys |= (order := np.arange(len(rows)))
+        keys.sort()
+        np.bitwise_and(keys, 2**bits - 1, out=order)
+        keys >>= bits
     else:
         order = keys.argsort()
         keys = keys[order]

@@ -20,6 +20,7 @@ from polysdp.certificates.checker.algebra import (
     group,
     rationals,
     require,
+    sort_factors,
     stack,
 )
 from polysdp.certificates.checker.state import State, index
@@ -64,12 +65,11 @@ def residual(state: State, identity: Identity, exact: bool) -> Residual:
     rows = reduced(stack([piece.rows for piece in pieces]), state.low_values)
     values, errors = (np.concatenate([piece[part] for piece in pieces]) for part in (1, 2))
     del pieces
-    rows.sort(axis=1)
-    order, starts = group(rows)
+    order, starts = group(sort_factors(rows))
     counts = np.diff(starts, append=len(order))
     numbers = np.empty(len(order), np.int32)
     numbers[order] = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
-    rows, values = rows.take(order[starts], axis=0), values[order]
+    rows, values = rows.T.take(order[starts], axis=1).T, values[order]
     errors = np.add.reduceat(errors[order], starts)
     del order
     pairs = [
@@ -94,7 +94,7 @@ def residual(state: State, identity: Identity, exact: bool) -> Residual:
 def reduced(rows: Array, low_values: Array) -> Array:
     """Apply x^2 = 1 where the low value is -1 and x^2 = x where it is 0, in place."""
     if (low_values < 1).any():
-        rows.sort(axis=1)
+        sort_factors(rows)
         for left, right in zip(rows.T, rows.T[1:], strict=False):
             twice = ((left == right) & (left >= 0)).nonzero()[0]
             low = low_values[left[twice]]

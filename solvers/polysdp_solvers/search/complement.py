@@ -6,6 +6,7 @@ precision's noise keeps that noise from being amplified; refinement removes its 
 
 import time
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 import scipy.linalg
@@ -43,24 +44,29 @@ def direct_solver(
     deadline: float,
 ) -> Solve:
     """Solves with K plus the ridge. `mixing @ touch` is u -> B(u) V, and `restrict` applies P."""
-    middle = -(touch @ program.embedding.gram_inverse(touch.T.tocsr()))
     coupling, rows = sparse.csr_array(touch @ program.reach), mixing.shape[0]
     inverse = (
         inverse_by_parts(program.solve_equations.matrix) if rows > COMPLEMENT.few_rows else None
     )
+    pairs = [(touch, -program.embedding.gram_inverse(touch.T.tocsr()))]
     if inverse is not None:
-        middle += coupling @ inverse @ coupling.T
-        if middle.nnz < COMPLEMENT.sparse_share * rows**2 and not program.cone.kernels:
-            own = (sparse.csr_array(_own_parts(V[None])[0]) for run in vectors for V in run)
-            K = sparse.block_diag(list(own)) + mixing @ middle @ mixing.T
-            return sparse_factor(K, np.full(rows, COMPLEMENT.ridge), deadline)
+        pairs.append((coupling @ inverse, coupling.T.tocsr()))
+    if inverse is not None and not program.cone.kernels and _is_sparse(pairs, rows):
+        own = (sparse.csr_array(_own_parts(V[None])[0]) for run in vectors for V in run)
+        K = sparse.block_diag(list(own)) + mixing @ sum(a @ b for a, b in pairs) @ mixing.T
+        return sparse_factor(K, np.full(rows, COMPLEMENT.ridge), deadline)
     require_time(cholesky_seconds(rows), deadline)
-    K = middle.toarray()
-    if inverse is None:
-        K += _equation_part(program, coupling, deadline)
-    K, start = np.ascontiguousarray(mixing @ (mixing @ K).T), 0
+    size = touch.shape[0]
+    K = _equation_part(program, coupling, deadline) if inverse is None else np.zeros((size, size))
+    step = max(1, int(COMPLEMENT.chunk_entries / size))
+    for (left, right), first in product(pairs, range(0, size, step)):
+        K[first : first + step] += (left[first : first + step] @ right).toarray()
+    del pairs, right
+    if not isinstance(program.embedding, IndexMap):
+        K = np.ascontiguousarray(mixing @ (mixing @ K).T)
+    start = 0
     for V in (block for run in vectors for block in run):
-        K[start : start + V.size, start : start + V.size] += _own_parts(V[None])[0]
+        _add_own_part(K[start : start + V.size, start : start + V.size], V)
         start += V.size
     if program.cone.kernels:
         K = restrict(np.ascontiguousarray(restrict(K).T))
@@ -129,6 +135,22 @@ def _own_parts(V: Floats) -> Floats:
     diagonal = np.arange(size * columns)
     own[:, diagonal, diagonal] += 0.5
     return np.asarray(own)
+
+
+def _add_own_part(K: Floats, V: Floats) -> None:
+    """Add J J* of one block, without a second array of that size."""
+    columns = V.shape[1]
+    for a, b in product(range(columns), repeat=2):
+        K[a::columns, b::columns] += np.outer(V[:, b] / 2, V[:, a])
+    K[np.diag_indices(len(K))] += 0.5
+
+
+def _is_sparse(pairs: list[tuple[Sparse, Sparse]], rows: int) -> bool:
+    """Whether the sum of their products is, to judge by a sample of its rows."""
+    size = pairs[0][0].shape[0]
+    sample = np.random.default_rng(0).integers(size, size=COMPLEMENT.sampled_rows)
+    part: Sparse = sum(left[sample] @ right for left, right in pairs)
+    return bool(part.nnz * size / len(sample) < COMPLEMENT.sparse_share * rows**2)
 
 
 def _equation_part(program: IndexedProgram, coupling: Sparse, deadline: float) -> Floats:

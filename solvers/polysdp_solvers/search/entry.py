@@ -5,14 +5,16 @@ boundary crosses it after finitely many steps, so there is no slow tail.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polysdp_solvers.arrays import Floats
+from polysdp_solvers.cone import Cone
 from polysdp_solvers.control import Progress, Settings, StopReason
 from polysdp_solvers.quasi_newton import History
 from polysdp_solvers.search.affine import DualSet
+from polysdp_solvers.search.packed import packing_pays
 from polysdp_solvers.search.settings import DESCENT
 from polysdp_solvers.search.spectrum import Spectrum
 from polysdp_solvers.search.storage import choose_storage
@@ -39,21 +41,24 @@ def enter_cone(
     steps: int,
     floor: float | None = None,
     inspect: Inspector | None = None,
+    raised: bool = False,
 ) -> Entry:
     """Seek a member of the set that is positive definite off its null vectors and kernels.
 
-    A given `floor` is absolute and fixed; it suits a start that is already near the cone.
+    A given `floor` is absolute and fixed; it suits a start that is already near the cone. One that
+    is far from it is best `raised` first, as nearly along the identity as the set allows.
     """
     with one_busy_blas(max(duals.program.cone.sizes)):
-        S = duals.nearest(start)
-        cone = duals.program.cone
-        typical = float(np.linalg.norm(cone.restrict(S)) / np.sqrt(sum(cone.sizes))) or 1.0
-        spectrum = Spectrum(cone, duals.vectors, typical)
+        S, cone = duals.nearest(start), duals.program.cone
+        spectrum = Spectrum(cone, duals.vectors, _typical(cone, S))
         if (factors := spectrum.factors(S)) is not None:
             return Entry(S, factors, StopReason.CONVERGED)
         if not affords(cone.decomposition_seconds, settings.deadline):
             return Entry(S, None, StopReason.TIME_LIMIT)
-        descent = _Descent(duals, spectrum, S, floor or DESCENT.first_floor * typical)
+        if raised and packing_pays(duals.program):
+            S += DESCENT.rise * spectrum.lift * duals.direction(cone.identity().astype(np.float32))
+            spectrum = replace(spectrum, lift=_typical(cone, S))
+        descent = _Descent(duals, spectrum, S, floor or DESCENT.first_floor * spectrum.lift)
         del S
         try:
             reason = descent.run(settings.paced(), steps, floor is None, inspect)
@@ -62,6 +67,11 @@ def enter_cone(
         except np.linalg.LinAlgError:
             reason = StopReason.STALLED
         return descent.found or Entry(descent.S, None, reason)
+
+
+def _typical(cone: Cone, S: Floats) -> float:
+    """The root mean square of the eigenvalues."""
+    return float(np.linalg.norm(cone.restrict(S)) / np.sqrt(sum(cone.sizes))) or 1.0
 
 
 class _Descent:

@@ -18,6 +18,7 @@ class ComplementSettings:
     # Beyond these rows it is formed from sparse parts, and kept sparse if under this share full.
     few_rows: int = 200
     sparse_share: float = 0.15
+    sampled_rows: int = 100
     # From these rows on, many small blocks are solved with fronts, unless that takes this long.
     sparse_rows: int = 400
     most_assembly_seconds: float = 10.0
@@ -36,6 +37,8 @@ class DescentSettings:
     # A high floor crosses the boundary soon. It is lowered until rounding would hide it.
     first_floor: float = 2e-2
     least_floor: float = 1e-9
+    # Raising a start by this much leaves few eigenvalues to follow, and takes no more steps.
+    rise: float = 1.5
     # Progress is judged over this many steps, since single ones are erratic.
     window: int = 10
     # Armijo's usual share of the promised decrease.
