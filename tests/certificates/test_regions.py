@@ -95,6 +95,7 @@ SAMPLES = {
     "boxes": -17,
     "definitions": 4,
     "convexity": 9,
+    "transpose": 0.0622,
 }
 
 
