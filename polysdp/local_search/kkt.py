@@ -1,5 +1,7 @@
 """The linear algebra of Newton's method on the optimality conditions, singular or not."""
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.sparse as sparse
 
@@ -78,6 +80,19 @@ def _solve_sparse(hessian: Sparse, jacobian: Sparse, right: Floats) -> Floats:
         raise np.linalg.LinAlgError
     if shifted.nnz > 0.2 * len(right) ** 2:
         return np.asarray(scales * np.linalg.solve(shifted.toarray(), right))
-    solve = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
-    solution = solve(right)
-    return np.asarray(scales * (solution + solve(right - matrix @ solution)))
+
+    def refined(ordering: str, pivoting: float, steps: int) -> Floats:
+        solve = splu(shifted, ordering, pivoting).solve
+        solution = solve(right)
+        for _ in range(steps):
+            solution += solve(right - matrix @ solution)
+        return np.asarray(solution)
+
+    if len(right) <= POLISH.largest_pivoted:
+        return np.asarray(scales * refined("MMD_AT_PLUS_A", 0.01, 1))
+    with suppress(RuntimeError):
+        solution = refined("MMD_AT_PLUS_A", 0, 3)
+        if abs(right - matrix @ solution).max() <= 1e-6 * abs(right).max():
+            return np.asarray(scales * solution)
+    # This ordering allows for any pivots.
+    return np.asarray(scales * refined("COLAMD", 0.01, 1))

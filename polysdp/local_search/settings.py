@@ -130,6 +130,8 @@ class PolishSettings:
 
     # Up to this many variables and constraints, derivatives are dense arrays.
     dense_size: int = 250
+    # Pivots off the diagonal can fill a symmetric ordering in, which beyond this takes minutes.
+    largest_pivoted: int = 3000
     # Eigenvalues below this share of the largest are rounding errors.
     negligible: float = 1e-12
     # An inequality counts as active within this relative distance of its boundary.

@@ -11,12 +11,11 @@ from polysdp.presolve.completion import CompletedSquare
 from polysdp.presolve.factors import Factored
 from polysdp.presolve.subproblem import Subproblem, restore, transform
 from polysdp_relaxations.decomposition import Decomposition
-from polysdp_relaxations.division import divide_by_sphere
+from polysdp_relaxations.division import divide_by_sphere, divisors
 from polysdp_relaxations.implied import Implied, find_implied
 from polysdp_relaxations.matrices import scalar_stand_in
 from polysdp_relaxations.monomials import evaluate, multiply, stack, trim
 from polysdp_relaxations.polynomials import ONE, ArrayPolynomial, ArrayProblem, combine
-from polysdp_relaxations.structure import find_structure
 from polysdp_solvers.arrays import Floats, Integers
 
 
@@ -166,7 +165,7 @@ def compile_subproblem(
         len(variables), objective, equalities, inequalities, integers, matrices=matrices
     )
     subtracted = []
-    for sphere in () if power else find_structure(problem).spheres:
+    for sphere in () if power else divisors(problem):
         if divided := divide_by_sphere(problem, sphere):
             problem = replace(problem, objective=divided[0])
             subtracted.append((sphere.equality, divided[1]))

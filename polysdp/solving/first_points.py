@@ -33,6 +33,9 @@ class OpeningSettings:
     # and a tree's relaxations give better ones. So the search gets this effort, and only once.
     many_constraints: int = 4
     brief_effort: float = 0.2
+    # For each term of the constraints. Presolve cannot be cut short, so with a bound in hand it is
+    # only begun if it fits in the time.
+    presolve_seconds: float = 3e-4
 
 
 def find_points(
@@ -44,6 +47,10 @@ def find_points(
         _as_written(search, early, settings)
         # Other coordinates would not change that search, and a refusal would lose its results.
         if search.incumbent.best and (search.finished or search.incumbent.bound.value > -np.inf):
+            tables = (*search.model.equalities, *search.model.inequalities)
+            terms = sum(len(table.coefficients) for table in tables)
+            if not search.finished and terms * settings.presolve_seconds > budget.time_left:
+                budget.limit(0)
             return
     with budget.timed("presolve"):
         space = compile_subproblem(normalize(search.root.reduced))

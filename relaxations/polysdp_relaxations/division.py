@@ -7,11 +7,24 @@ import numpy as np
 
 from polysdp_relaxations.monomials import multiply, sort_factors, stack
 from polysdp_relaxations.polynomials import ArrayPolynomial, ArrayProblem, combine
-from polysdp_relaxations.structure import Sphere
+from polysdp_relaxations.structure import Sphere, find_structure
 from polysdp_solvers.arrays import Integers
 
 _WIDEST_SPHERE = 16
 _NEGLIGIBLE = 1e-12
+
+
+def divisors(problem: ArrayProblem) -> list[Sphere]:
+    """The small spheres in whose variables some term of the objective has a degree above 2."""
+    spheres = [s for s in find_structure(problem).spheres if len(s.variables) <= _WIDEST_SPHERE]
+    if not spheres:
+        return []
+    owners = np.full(problem.variable_count + 1, -1)
+    for number, sphere in enumerate(spheres):
+        owners[sphere.variables] = number
+    rows = sort_factors(owners[problem.objective.monomials])
+    thrice = np.unique(rows[:, 2:][rows[:, 2:] == rows[:, :-2]])
+    return [spheres[number] for number in thrice[thrice >= 0]]
 
 
 def divide_by_sphere(
@@ -24,7 +37,7 @@ def divide_by_sphere(
     def high(monomials: Integers) -> Integers:
         return np.asarray(np.isin(monomials, sphere.variables).sum(axis=1) > 2)
 
-    if len(sphere.variables) > _WIDEST_SPHERE or not high(rows).any():
+    if not high(rows).any():
         return None
     pivot, size = sphere.variables[-1], np.abs(values).max()
     leading = equality.coefficients[(equality.monomials == pivot).any(axis=1)][0]
