@@ -13,16 +13,10 @@ import numpy as np
 from polysdp.modelling.model import Rational
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.rescaling import rescale
+from polysdp.presolve.settings import VIEWS
 from polysdp.presolve.shapes import degree_of
 from polysdp.presolve.subproblem import Subproblem, restore, transform
 from polysdp_solvers.arrays import Floats, Integers
-
-_MOST_TERMS, _MOST_VARIABLES = 500, 6
-_PRIMES = (2, 3, 5, 7)
-# A zoom, and the grid, in units of the scale, to which the centre is rounded.
-_VIEWS = ((1, 1), (2, 0.5), (0.75, 1), (1, 8), (0.5, 1), (0.375, 1), (4, 1), (16, 1), (1 / 16, 1))
-# Simple coefficients are not worth scales that are out of balance by more than this factor.
-_MOST_IMBALANCE = 16.0
 
 
 def other_coordinates(sub: Subproblem, point: Floats) -> Iterator[Subproblem]:
@@ -30,16 +24,19 @@ def other_coordinates(sub: Subproblem, point: Floats) -> Iterator[Subproblem]:
     free = sub.occurring & np.isinf(sub.upper - sub.lower)
     free[list(sub.model.integers)] = False
     objective, variables = sub.model.objective, np.flatnonzero(free)
-    small = len(objective.coefficients) <= _MOST_TERMS and sub.occurring.sum() <= _MOST_VARIABLES
+    small = (
+        len(objective.coefficients) <= VIEWS.most_terms
+        and sub.occurring.sum() <= VIEWS.most_variables
+    )
     if not (small and free.any() and degree_of(objective) > 2):
         return
     usual, count = normalize(sub, point), len(free)
     origin, corner = transform(sub, restore(usual, np.outer([0, 1], np.ones(count))))
     sizes, simple = np.abs(corner - origin)[free], _simplifying_scales(sub, variables)
     simple *= 2.0 ** np.round(np.log2(sizes / simple).mean())
-    balanced = np.abs(np.log2(simple / sizes)).max() <= math.log2(_MOST_IMBALANCE)
+    balanced = np.abs(np.log2(simple / sizes)).max() <= math.log2(VIEWS.most_imbalance)
     centre = transform(sub, point)[free]
-    for zoom, grid in _VIEWS:
+    for zoom, grid in zip(VIEWS.zooms, VIEWS.grids, strict=True):
         shift, scale = np.where(sub.occurring, origin, 0.0), np.ones(count)
         scale[sub.occurring] = (corner - origin)[sub.occurring]
         scale[free] = zoom * (simple if balanced else sizes)
@@ -55,7 +52,7 @@ def _simplifying_scales(sub: Subproblem, variables: Integers) -> Floats:
     terms = {monomial: value for monomial, value in sub.model.objective.terms().items() if monomial}
     exponents = [[*map(monomial.count, variables.tolist()), 1] for monomial in terms]
     scales = np.ones(len(variables))
-    for prime in _PRIMES:
+    for prime in VIEWS.primes:
         powers = [-_multiplicity(prime, value) for value in terms.values()]
         fit = np.linalg.lstsq(np.array(exponents, float), np.array(powers, float))[0][:-1]
         whole = np.round(fit - fit[0]) + np.round(fit[0])

@@ -65,4 +65,20 @@ class ScalingSettings:
     pull: float = 0.05
 
 
-REDUCTION, SCALING = ReductionSettings(), ScalingSettings()
+@dataclass(frozen=True)
+class ViewSettings:
+    """Other coordinates for unbounded variables."""
+
+    # Each view is a whole relaxation with an exact repair, which only a small problem can afford.
+    most_terms: int = 500
+    most_variables: int = 6
+    # Units in everyday use differ by powers of these.
+    primes: tuple[int, ...] = (2, 3, 5, 7)
+    # Each view's zoom, and the grid, in units of the scale, to which its centre is rounded.
+    zooms: tuple[float, ...] = (1, 2, 0.75, 1, 0.5, 0.375, 4, 16, 1 / 16)
+    grids: tuple[float, ...] = (1, 0.5, 1, 8, 1, 1, 1, 1, 1)
+    # Simple coefficients are not worth scales that are out of balance by more than this factor.
+    most_imbalance: float = 16.0
+
+
+REDUCTION, SCALING, VIEWS = ReductionSettings(), ScalingSettings(), ViewSettings()

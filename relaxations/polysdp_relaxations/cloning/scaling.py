@@ -18,10 +18,22 @@ from polysdp_solvers.arrays import Floats, Integers, Sparse
 from polysdp_solvers.cone import Cone
 from polysdp_solvers.indexed import Embedding, IndexMap
 
-_WIDEST_CORE = 13
-_CLONES_AT_ONCE = 16
-_FIRST_BLOCK_SHARE = 0.1
-_LARGEST_STIFFNESS = 1e6
+
+@dataclass(frozen=True)
+class BlockScalingSettings:
+    """When and how strongly a cloned block is scaled."""
+
+    # Each pair of clones gets a Gram matrix that grows with the fourth power of the core.
+    widest_core: int = 13
+    # The rows of this many clones stay in cache between the two products of a scaling.
+    clones_at_once: int = 16
+    # The core's own part is about this stiff for each active clone.
+    first_block_share: float = 0.1
+    # Beyond this spread, scaling would cost more digits than it saves.
+    largest_stiffness: float = 1e6
+
+
+_SETTINGS = BlockScalingSettings()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +67,22 @@ def block_scaling(
 ) -> BlockScaling | None:
     """The scaling for 0/1 clones. A good point tells how much the active clones gain in all."""
     structure = find_structure(problem)
-    suitable = structure.indicators[cloning.clones].all() and len(cloning.core) < _WIDEST_CORE
+    suitable = (
+        structure.indicators[cloning.clones].all() and len(cloning.core) < _SETTINGS.widest_core
+    )
     if not suitable or structure.two_valued[cloning.core].any():
         return None
     values, vectors = np.linalg.eigh(clone_forms(problem, cloning)[1:])
-    level = max(np.median(np.abs(values[:, 0])), np.abs(values).max() / _LARGEST_STIFFNESS)
+    level = max(np.median(np.abs(values[:, 0])), np.abs(values).max() / _SETTINGS.largest_stiffness)
     if not level > 0:
         return None
     groups = np.arange(len(values))[None] if groups is None else groups
     active = len(values) / 3 if point is None else max(point[cloning.clones].sum(), 1)
     stiffness = np.maximum(np.abs(values) / level, 1)
     roots = (vectors * np.sqrt(stiffness)[:, None, :]) @ vectors.transpose(0, 2, 1)
-    first = np.sqrt(max(_FIRST_BLOCK_SHARE * active / len(groups), 1)) * np.eye(values.shape[1])
+    first = np.sqrt(max(_SETTINGS.first_block_share * active / len(groups), 1)) * np.eye(
+        values.shape[1]
+    )
     return BlockScaling(np.insert(roots[groups], 0, first, axis=1))
 
 
@@ -88,9 +104,8 @@ class ClonedEmbedding:
         groups, count, width, _ = self.roots.shape
         blocks, outs = (M[:end].reshape(groups, count, width, -1) for M in (flat, scaled))
         for roots, block, out in zip(self.roots.astype(flat.dtype), blocks, outs, strict=True):
-            # A few rows at a time stay in cache for the second product, and need no transposing.
-            for first in range(0, count, _CLONES_AT_ONCE):
-                rows = slice(first, first + _CLONES_AT_ONCE)
+            for first in range(0, count, _SETTINGS.clones_at_once):
+                rows = slice(first, first + _SETTINGS.clones_at_once)
                 left = (roots[rows] @ block[rows]).reshape(-1, count, width).swapaxes(0, 1)
                 np.matmul(left, roots, out=out[rows].reshape(-1, count, width).swapaxes(0, 1))
         scaled[end:] = flat[end:]
