@@ -24,7 +24,8 @@ _ROUNDS = 60
 _LONGEST_ROW = 100_000
 # Covers one rounded operation, and also a power whose exponent 1/p was itself rounded.
 _SLACK = 2.0**-42
-_LARGEST = float(np.finfo(float).max)
+# The least normal float, which is more than underflow can lose.
+_TINY, _LARGEST = float(np.finfo(float).tiny), float(np.finfo(float).max)
 
 
 def propagate(
@@ -178,12 +179,18 @@ def _tabulate(general: list[tuple[Terms, tuple[int, ...]]]) -> tuple[_Array, ...
 
 def _up(value: _Array, zero: _Array | None = None) -> _Array:
     """Above the true result of the operation that gave `value`, which is 0 where `zero`."""
-    above = np.nextafter(value * (1 + np.sign(value) * _SLACK), np.inf)
-    return np.where(value == 0 if zero is None else zero, 0.0, above)
+    zero = value == 0 if zero is None else zero
+    return _widened(np.where(zero, 0.0, value + _TINY))
+
+
+def _widened(value: _Array) -> _Array:
+    """Raised by its relative error. Minus infinity may be an overflow."""
+    return np.asarray(np.maximum(value * (1 + np.copysign(_SLACK, value)), -_LARGEST))
 
 
 def _hull(values: _Array, zero: _Array) -> _Array:
-    return np.array([-_up(-values, zero).max(axis=0), _up(values, zero).max(axis=0)])
+    low, high = np.where(zero, 0.0, _TINY - values), np.where(zero, 0.0, values + _TINY)
+    return np.array([-_widened(low.max(axis=0)), _widened(high.max(axis=0))])
 
 
 def _times(left: _Array, right: _Array) -> _Array:
@@ -208,7 +215,8 @@ def _sweep(
     """One round of bounds from every factor of every term, in place. The padding is in the box."""
     offsets = np.array([-_up(centres[1] - box[0, variables]), _up(box[1, variables] - centres[0])])
     extremes = np.array([*offsets, np.clip(0, *offsets)])
-    ranges = _hull(np.abs(extremes) ** powers * np.sign(extremes) ** powers, extremes == 0)
+    raised = np.copysign(np.abs(extremes) ** powers, np.where(powers % 2, extremes, 1.0))
+    ranges = _hull(raised, extremes == 0)
     others, total = list[_Array](), coefficients
     for column in range(len(variables)):
         others = [_times(other, ranges[:, column]) for other in others] + [total]
