@@ -23,9 +23,9 @@ class TreeSettings:
     """The thresholds of a tree."""
 
     # Checking is thought to take this share of the time of growing, until a trial has measured it.
-    checking_share: float = 0.5
-    # The trial comes once growing has taken this share of the time that was left.
-    trial_share: float = 0.1
+    checking_share: float = 0.7
+    # The trial is wasted if the tree goes on, so it waits until only this share would still fit.
+    greatest_checking_share: float = 1.2
     # A box that has no bound after this many splits is not going to get one.
     deepest_without_bound: int = 24
     # The share of splits that follow a dive towards a point, once there is one and before.
@@ -60,8 +60,9 @@ class Tree:
         self._order, self._splits, self._dived = itertools.count(), 0, 0
         # The least bound among boxes that need not or cannot be split.
         self._settled, self._elapsed = math.inf, 0.0
-        self._trial_after = self._settings.trial_share * search.budget.time_left
         self._checking_share: float | None = None
+        # What the trial showed, until the tree grows again.
+        self._tried: Bound | None = None
         self._root = self._grower.bound(Node(root, depth=0), -math.inf, search)
         self._record(self._root)
 
@@ -82,7 +83,7 @@ class Tree:
 
     def grow(self, seconds: float = 0.0) -> None:
         """Take one step, and more until they are estimated to have taken this long."""
-        search, end = self._search, self.seconds + seconds
+        search, end, self._tried = self._search, self.seconds + seconds, None
         began = search.budget.elapsed - search.budget.timings["local search"]
         while not self.finished:
             if (number := self._grower.chooser.untried(self._root.node, search)) is not None:
@@ -99,6 +100,8 @@ class Tree:
 
     def checked(self, prune: bool = True) -> Bound:
         """The tree as it stands, pruned of idle splits, and what the checker makes of it."""
+        if self._tried is not None:
+            return self._tried
         search, incumbent, bounders = (
             self._search,
             self._search.incumbent,
@@ -162,12 +165,13 @@ class Tree:
 
     def _checking_seconds(self) -> float:
         """How long `checked` will take."""
-        budget = self._search.budget
+        budget, settings = self._search.budget, self._settings
         if self._checking_share is None:
-            if self._elapsed < self._trial_after or self.finished or budget.exhausted:
-                return self._settings.checking_share * self._elapsed
-            began = budget.elapsed
-            self.checked(prune=False)
+            budget.reserve(0.0)
+            early = settings.greatest_checking_share * self._elapsed < budget.time_left
+            if early or self.finished or budget.exhausted:
+                return settings.checking_share * self._elapsed
+            began, self._tried = budget.elapsed, self.checked(prune=False)
             self._checking_share = (budget.elapsed - began) / self._elapsed
         return self._checking_share * self._elapsed
 

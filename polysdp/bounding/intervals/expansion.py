@@ -81,8 +81,11 @@ class Expansion:
         self.owners = np.arange(len(lengths)).repeat(lengths)
         self.doubts = np.array([constraint.doubt for constraint in constraints])
         rests, coefficients = zip(*itertools.chain(*entries), strict=True)
-        self._rests, self._coefficients = np.array(rests), np.array(coefficients)
-        self._sums = np.cumsum([0, *map(len, entries)])[:-1]
+        parts = np.array(coefficients), np.array(rests), np.cumsum([0, *map(len, entries)])
+        shape = len(entries), len(self.column)
+        # Each entry, from the monomials of the centre.
+        self._shift = sparse.csr_array(parts, shape)
+        self._shift_masses = sparse.csr_array((np.abs(parts[0]), *parts[1:]), shape)
         self.size, self._depth = len(rests), max(map(len, entries)) + 2 * width + 40
         # The variables of odd power in each monomial, padded.
         odd = [[v for v, power in Counter(m).items() if power % 2] for m in self.column]
@@ -113,10 +116,9 @@ class Expansion:
 
     def about(self, centre: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """The entries of the matrix, and their masses: what they would be if nothing cancelled."""
-        terms = (self.at(centre)[self._rests].T * self._coefficients).T
-        scales = self.at(radius)[self.columns]
-        values = np.add.reduceat(terms, self._sums) * scales
-        return values, np.add.reduceat(np.abs(terms), self._sums) * np.abs(scales)
+        monomials, scales = self.at(centre), self.at(radius)[self.columns]
+        masses = self._shift_masses @ np.abs(monomials)
+        return self._shift @ monomials * scales, masses * np.abs(scales)
 
     def _place(self, monomial: Monomial) -> int:
         return self.column.setdefault(monomial, len(self.column))

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class Pool:
             for uppers in itertools.product(*(range(power + 1) for _, power in powers)):
                 pairs = list(zip(powers, uppers, strict=True))
                 for part, place, rest, mass in parts:
-                    factor = math.prod(_coefficient(p - u, u, part[v]) for (v, p), u in pairs)
+                    factor = math.prod([_coefficient(p - u, u, part[v]) for (v, p), u in pairs])
                     self._parts.append((len(self._keys), place, -1, factor, rest, mass))
                 sides = (2 * v + (k < u) for (v, p), u in pairs for k in range(p))
                 self._keys.append((-1, *sides))
@@ -127,6 +128,7 @@ class Pool:
                     self._add_constraint(row, 2 * variable + end)
 
 
+@cache
 def _coefficient(lowers: int, uppers: int, power: int) -> int:
     """That of z^power in (1 + z)^lowers (1 - z)^uppers."""
     return sum(

@@ -69,7 +69,7 @@ def stack(tables: Sequence[Array]) -> Array:
 
 def sort_factors(rows: Array) -> Array:
     """Each row in ascending order, in place. NumPy is slow to sort many short rows."""
-    if len(rows) < 1000 or rows.shape[1] > 8:
+    if len(rows) < 1000 or rows.shape[1] > 12:
         rows.sort(axis=1)
         return rows
     for last in range(1, rows.shape[1]):

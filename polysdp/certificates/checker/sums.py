@@ -27,6 +27,7 @@ from polysdp.certificates.checker.algebra import (
     group,
     rationals,
     require,
+    sort_factors,
     stack,
 )
 from polysdp.certificates.checker.residual import EPSILON, TINY, reduced
@@ -250,8 +251,9 @@ def _joined(pieces: list[_Terms]) -> _Terms:
     rows = stack([*(piece.rows for piece in pieces), np.zeros((0, 1), int)])
     numbers = np.concatenate([piece.numbers for piece in pieces], axis=1)
     kept = numbers[1].astype(bool)
-    boxes, rows = np.concatenate([piece.boxes for piece in pieces])[kept], rows[kept]
-    rows.sort(axis=1)
+    boxes = np.concatenate([piece.boxes for piece in pieces])[kept]
+    rows = sort_factors(rows.T.astype(np.int32)[:, kept].T)
+    rows = rows[:, -max(int((rows >= 0).any(axis=0).sum()), 1) :]
     return _Terms(boxes, rows, numbers[:, kept])
 
 
