@@ -58,7 +58,8 @@ def run(quick: bool = False, instances: Sequence[str] = ()) -> str:
         cells = [row[column] for row in page.rows(name, column) if row[column]]
         mean = np.exp(np.log([float(cell.lstrip("> ")) for cell in cells]).mean())
         above = "> " * any(cell.startswith(">") for cell in cells)
-        table.add(title, peer, None, f"{above}{mean if is_theirs else 1 / mean:.2g}")
+        rounded = float(f"{mean if is_theirs else 1 / mean:.2g}")
+        table.add(title, peer, None, f"{above}{rounded:g}")
     if not quick:
         _plot()
     return f"{table}\n![Instances solved over time, beside SCIP]({FOLDER.name}/overview.png)\n"
