@@ -99,4 +99,4 @@ def _echelon(matrix: Floats) -> Floats:
         exact[int(row), int(column)] = fmpq(*float(matrix[row, column]).as_integer_ratio())
     reduced, rank = exact.rref()
     entries = reduced.entries()[: rank * matrix.shape[1]]
-    return np.array([float(entry) if entry else 0.0 for entry in entries]).reshape(rank, -1)
+    return np.array([int(e.p) / int(e.q) if e else 0.0 for e in entries]).reshape(rank, -1)
