@@ -48,12 +48,9 @@ def suits_a_tree(search: Search, bounders: list[Bounder]) -> bool:
 
 
 def by_cost(bounders: list[Bounder], node: Node, search: Search) -> list[Bounder]:
-    """Those that have something to offer for the node, cheapest first."""
-    placed = [b for b in bounders if (b.for_whole if node.depth is None else b.for_nodes)]
-    if len(placed) == 1:
-        return placed
-    costs = {bounder: bounder.cost(node, search) for bounder in placed}
-    return sorted((b for b in placed if costs[b] < math.inf), key=costs.__getitem__)
+    """Those that have something to offer for the whole problem, cheapest first."""
+    costs = {bounder: bounder.cost(node, search) for bounder in bounders if bounder.for_whole}
+    return sorted((b for b in costs if costs[b] < math.inf), key=costs.__getitem__)
 
 
 @dataclass(frozen=True)

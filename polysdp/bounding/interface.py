@@ -43,14 +43,13 @@ class Estimate:
 class Bounded:
     """A bound on a node. In a tree its verdict may be a forecast, as the whole tree is checked.
 
-    `point` is thought feasible, in the original problem. A tree splits the node at `split`, a
-    variable and a value, or else where the `estimate` is most wrong. It goes on with the node as
-    `shrunk`. A `leaf` holds all moves since the split, and takes the place of the bound's proof.
-    `seconds` estimates the work that was done, where `cost` cannot tell it beforehand.
+    A tree splits the node at `split`, a variable and a value, or else where the `estimate` is most
+    wrong. It goes on with the node as `shrunk`. A `leaf` holds all moves since the split, and takes
+    the place of the bound's proof. `seconds` estimates the work that was done, where `cost` cannot
+    tell it beforehand.
     """
 
-    bound: Bound
-    point: Floats | None = None
+    bound: Bound = field(default_factory=Bound)
     split: tuple[int, float] | None = None
     estimate: Estimate | None = None
     memory: Any = None

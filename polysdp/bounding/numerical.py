@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from polysdp.certificates.checker import State, Verdict, check
-from polysdp.certificates.proof import Identity, Proof
+from polysdp.certificates.checker import State
+from polysdp.certificates.proof import Identity, Proof, Step
 from polysdp.certificates.regions import around, bounded_variables
+from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
 from polysdp_solvers.arrays import Floats
 
@@ -16,27 +17,28 @@ _FACTORS = (11, 1e2, 1e3, 1e4, 1e6)
 _WIDENING_SHARE = 0.1
 
 
-def on_widest_region(state: State, identity: Identity, search: Search) -> Verdict:
-    """A numerical verdict that closes the gap, or else no bound."""
-    incumbent, best = search.incumbent, Verdict(-math.inf, "rigorous")
+def on_widest_region(
+    steps: tuple[Step, ...], identity: Identity, search: Search, state: State
+) -> Bound:
+    """A numerical bound that closes the gap, or else none. The steps lead to `state`."""
+    incumbent, best = search.incumbent, Bound()
     if search.options.rigorous or incumbent.point is None or not incumbent.closes(identity.level):
         return best
-    own, bounded = incumbent.yardstick.sizes, bounded_variables(search.model)
+    own = np.where(incumbent.yardstick.sizes > 0, incumbent.yardstick.sizes, 1.0)
+    bounded = bounded_variables(search.model)
     # On a curve of minimizers, some may lie too far out to be covered.
-    nearest = np.abs(incumbent.points / np.where(own > 0, own, 1.0)).max(axis=1).argmin()
+    nearest = np.abs(incumbent.points / own).max(axis=1).argmin()
     for points in (incumbent.points, incumbent.points[[nearest]]):
-        sizes = np.maximum(np.abs(points).max(axis=0), np.where(own > 0, own, 1.0))
+        sizes = np.maximum(np.abs(points).max(axis=0), own)
         least = incumbent.value - incumbent.slack
         for factor in _FACTORS:
             region = around(0 * sizes, _rounded_up(factor * sizes), bounded)
-            with search.budget.timed("checking"):
-                verdict = check(state, Proof((), identity), region=region)
-            if verdict.bound < least:
+            if (found := search.check(Proof(steps, identity), state, region)).value < least:
                 break
-            if best.region is None:
-                least = max(least, verdict.bound - _WIDENING_SHARE * incumbent.slack)
-            best = verdict
-        if best.bound > -math.inf:
+            if best.verdict.region is None:
+                least = max(least, found.value - _WIDENING_SHARE * incumbent.slack)
+            best = found
+        if best.value > -math.inf:
             break
     return best
 

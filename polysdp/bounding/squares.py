@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from polysdp.bounding.interface import Bounded, Bounder, Node
-from polysdp.certificates.checker import check
 from polysdp.certificates.proof import Identity, Proof, Squares
 from polysdp.modelling.model import Square
-from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
 from polysdp_relaxations.monomials import table_of
 
@@ -35,9 +33,7 @@ class WrittenSquares(Bounder):
     def bound(self, node: Node, search: Search) -> Bounded:
         # The checker finds what is left beside the squares, and bounds it over the box.
         squares = (square for square in node.sub.model.squares if square.weight > 0)
-        with search.budget.timed("checking"):
-            proof = Proof(node.sub.steps, Identity(0.0, _as_batches(squares)))
-            return Bounded(Bound(proof, check(search.model, proof)))
+        return Bounded(search.check(Proof(node.sub.steps, Identity(0.0, _as_batches(squares)))))
 
 
 def _as_batches(squares: Iterable[Square]) -> tuple[Squares, ...]:

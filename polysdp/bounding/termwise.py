@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polysdp.certificates.checker import State, check, replay
+from polysdp.certificates.checker import State, replay
 from polysdp.certificates.proof import Identity, Multiples, Proof, Squares
 from polysdp.modelling.model import Model
 from polysdp.presolve.subproblem import Subproblem
@@ -16,31 +16,20 @@ from polysdp.search.state import Search
 def without_relaxation(sub: Subproblem, search: Search, state: State | None = None) -> Bound | None:
     """The final word on a subproblem that is empty or has no variable left; otherwise None."""
     if sub.empty:
-        return _checked(sub, None, search, state)
+        return search.check(Proof(sub.steps), state)
     if (contradiction := _false_constant(sub)) is not None:
-        return _checked(sub, contradiction, search, state)
-    if sub.occurring.any():
-        return None
-    return termwise_bound(sub, search, state)
+        return search.check(Proof(sub.steps, contradiction), state)
+    return termwise_bound(sub, search, state) if sub.trivial else None
 
 
 def termwise_bound(sub: Subproblem, search: Search, state: State | None = None) -> Bound:
     """The sum of the least values of the objective's terms over the box."""
-    return _checked(sub, Identity(0.0), search, state)
+    return search.check(Proof(sub.steps, Identity(0.0)), state)
 
 
 def expected_state(leaf: Subproblem, model: Model) -> State:
     """The state that presolve claims. The check of a whole tree replays the steps to it."""
     return replace(replay(leaf.model), lower=leaf.lower, upper=leaf.upper, root=replay(model))
-
-
-def _checked(
-    sub: Subproblem, identity: Identity | None, search: Search, state: State | None
-) -> Bound:
-    proof = Proof(sub.steps, identity)
-    with search.budget.timed("checking"):
-        start, rest = (search.model, proof) if state is None else (state, Proof((), identity))
-        return Bound(proof, check(start, rest))
 
 
 def _false_constant(sub: Subproblem) -> Identity | None:

@@ -10,7 +10,6 @@ import numpy as np
 from polysdp.bounding.choice import Chooser
 from polysdp.bounding.interface import Bounded, Estimate, Node
 from polysdp.branching.splitting import Candidate, Splitter, worth
-from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
 
 
@@ -26,7 +25,7 @@ class Branch:
     asked: Node
     floor: float = -math.inf
     plain: float = -math.inf
-    bounded: Bounded = field(default_factory=lambda: Bounded(Bound()))
+    bounded: Bounded = field(default_factory=Bounded)
     bounder: int = 0
     estimate: Estimate | None = None
     tried: int = 0
@@ -51,7 +50,6 @@ class Grower:
 
     chooser: Chooser
     splitter: Splitter
-    nodes: int = 0
     lessons: list[tuple[str, tuple[Any, ...]]] | None = None
 
     def fork(self) -> "Grower":
@@ -68,7 +66,6 @@ class Grower:
 
     def bound(self, node: Node, floor: float, search: Search) -> Branch:
         """A new node, with the first bounder's answer."""
-        self.nodes += 1
         self.ask(branch := Branch(node, node, floor), 0, search)
         return branch
 
@@ -76,8 +73,6 @@ class Grower:
         """Call a bounder, and keep what is better. Gives the halvings by which the box shrank."""
         bounder, node, before = self.chooser.bounders[number], branch.node, branch.own
         answer = bounder.bound(node, search)
-        if answer.point is not None:
-            search.incumbent.offer_point(answer.point)
         branch.node, branch.tried = answer.shrunk or node, branch.tried | 1 << number
         if answer.memory is not None:
             branch.node = replace(

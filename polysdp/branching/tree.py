@@ -12,7 +12,6 @@ from polysdp.branching.points import Rounder
 from polysdp.branching.proofs import proof_of
 from polysdp.branching.splitting import Splitter
 from polysdp.branching.workers import expand_on_executor
-from polysdp.certificates.checker import check
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
@@ -102,19 +101,12 @@ class Tree:
         """The tree as it stands, pruned of idle splits, and what the checker makes of it."""
         if self._tried is not None:
             return self._tried
-        search, incumbent, bounders = (
-            self._search,
-            self._search.incumbent,
-            self._grower.chooser.bounders,
-        )
+        search, bounders = self._search, self._grower.chooser.bounders
+        closes = search.incumbent.closes if prune else None
         with search.budget.timed("checking"):
-            proof = proof_of(
-                self._root, bounders, incumbent.value, incumbent.closes if prune else None
-            )
-            verdict = check(search.model, proof)
-        return Bound(
-            proof, verdict, replace(self._root.bounded.bound.report, nodes=2 * self._splits + 1)
-        )
+            found = search.check(proof_of(self._root, bounders, search.incumbent.value, closes))
+        report = replace(self._root.bounded.bound.report, nodes=2 * self._splits + 1)
+        return replace(found, report=report)
 
     @property
     def _least(self) -> float:

@@ -35,6 +35,11 @@ class Subproblem:
         """Whether the box holds no point, so that the steps alone are a proof."""
         return bool((self.lower > self.upper).any())
 
+    @property
+    def trivial(self) -> bool:
+        """Whether there is nothing to relax: no point, or no variable left."""
+        return self.empty or not self.occurring.any()
+
     @cached_property
     def polynomials(self) -> tuple[ExactPolynomial, ...]:
         """The objective, the equalities and the inequalities that a relaxation uses."""

@@ -9,7 +9,7 @@ from polysdp.modelling import algebra
 from polysdp.modelling.model import ExactPolynomial, Terms
 from polysdp.presolve.compiled import Compiled
 from polysdp_relaxations.bases.symmetry import character, characters
-from polysdp_relaxations.monomials import evaluate, locate, table_of
+from polysdp_relaxations.monomials import evaluate, locate, multiply, table_of
 from polysdp_relaxations.products import reduced
 from polysdp_relaxations.structure import find_structure
 from polysdp_solvers.arrays import Floats, Integers
@@ -29,9 +29,16 @@ class RelaxedMoments:
 
     def of(self, polynomials: list[Terms]) -> Floats:
         """The moment of each, or NaN if the relaxation does not hold it."""
-        problem, tables = self.compiled.problem, list(map(self._inward, polynomials))
-        wanted = table_of([monomial for terms in tables for monomial in terms])
-        wanted = np.where(wanted < 0, -1, np.searchsorted(self.compiled.variables, wanted))
+        tables = list(map(self._inward, polynomials))
+        found = self.at(table_of([monomial for terms in tables for monomial in terms]))
+        weights = [float(value) for terms in tables for value in terms.values()]
+        owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+        return np.bincount(owners, found * weights, len(tables))
+
+    def at(self, monomials: Integers) -> Floats:
+        """The same for monomials in the subproblem's variables."""
+        problem = self.compiled.problem
+        wanted = np.where(monomials < 0, -1, np.searchsorted(self.compiled.variables, monomials))
         wanted = reduced(wanted.astype(np.int32), find_structure(problem))
         places = locate(wanted, self.monomials, problem.variable_count)
         if self.values is None:
@@ -43,11 +50,14 @@ class RelaxedMoments:
         signs = characters(problem)
         if not character(self.monomials, signs).any():
             # The blocks were split by the sign changes, which leaves odd moments out as zero.
-            fits = (wanted >= 0).sum(axis=1) <= (self.monomials >= 0).sum(axis=1).max()
+            fits = (wanted >= 0).sum(axis=-1) <= (self.monomials >= 0).sum(axis=1).max()
             found[fits & (character(wanted, signs) != 0)] = 0.0
-        weights = [float(value) for terms in tables for value in terms.values()]
-        owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
-        return np.bincount(owners, found * weights, len(tables))
+        return found
+
+    def matrix(self, basis: Integers) -> Floats:
+        """The moments of all products of two. Where one is lacking, there is no covariance."""
+        own, found = np.nan_to_num(self.at(basis)), self.at(multiply(basis[:, None], basis[None]))
+        return np.where(np.isnan(found), np.outer(own, own), found)
 
     def _inward(self, terms: Terms) -> Terms:
         """The polynomial in the variables that the relaxation has, with float coefficients."""

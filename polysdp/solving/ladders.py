@@ -112,7 +112,7 @@ class _Ladder(Strategy):
         incumbent, prepared = self.search.incumbent, self._prepared
         assert prepared is not None
         before, self._next, self._prepared = incumbent.value - incumbent.bound.value, None, None
-        incumbent.offer(solve_prepared(prepared, self.search).bound)
+        incumbent.offer(solve_prepared(prepared, self.search))
         self.search.report("relaxation")
         if not incumbent.value - incumbent.bound.value < before / 2:
             self._markup *= self.markup_after_failure
@@ -153,7 +153,7 @@ class HigherOrders(_Ladder):
             return
         if given == "auto":
             sub = FirstRelaxation().subproblem(self.search)
-            begun = _least_order(sub) if sub.occurring.any() and not sub.empty else least
+            begun = least if sub.trivial else _least_order(sub)
             yield from ((sub, plan) for plan in islice(cheapest_first(sub, Plan()), 1, None))
             if first.sparsity in ("term", "both", "cloning"):
                 yield strengthen(scaled), Plan(least, "correlative")
@@ -164,7 +164,7 @@ class HigherOrders(_Ladder):
         for order in range(lowest, max(self.highest_order, least + 1) + 1):
             # The best point may have moved since the last one.
             scaled = normalize(eliminate(reduced, thorough=True), incumbent.point)
-            if scaled.empty or not scaled.occurring.any():
+            if scaled.trivial:
                 return
             sub = strengthen(enclose(scaled), whole_box=True)
             # Without a constraint, every order gives the same sums of squares.

@@ -9,7 +9,7 @@ from polysdp.bounding.binary.cuts import CutSettings, Dual, Goal, Start, root_st
 from polysdp.bounding.binary.form import SignForm, as_signs, is_binary_quadratic, sign_form
 from polysdp.bounding.binary.leaves import leaf_proof
 from polysdp.bounding.interface import Bounded, Bounder, Node
-from polysdp.certificates.checker import Verdict, check, replay
+from polysdp.certificates.checker import Verdict, replay
 from polysdp.certificates.checker.algebra import fraction
 from polysdp.certificates.proof import Proof
 from polysdp.presolve.subproblem import Subproblem, restore, transform
@@ -62,9 +62,8 @@ class BinaryFirstOrder(Bounder):
         search.budget.stop(reason)
         search.incumbent.offer_point(restore(sub, starts[0]))
         search.local.refine(restore(sub, starts))
-        with search.budget.timed("checking"):
-            verdict = check(search.model, proof := Proof(sub.steps, conclusion))
-        return Bounded(Bound(proof, verdict, _report(search, 0 if options.order else 1)))
+        found = search.check(Proof(sub.steps, conclusion))
+        return Bounded(replace(found, report=_report(search, 0 if options.order else 1)))
 
 
 @dataclass(eq=False)
@@ -109,10 +108,10 @@ class BinaryCuts(Bounder):
 
         with search.budget.timed("solving"):
             last, dual, found = tighten(form.dense, start, goal, rng, must_stop, self.cuts)
-        better = incumbent.point is None or form.energy(found) < goal.energy
+        if incumbent.point is None or form.energy(found) < goal.energy:
+            incumbent.offer_point(restore(sub, form.point(found)))
         return Bounded(
             Bound(verdict=Verdict(self._forecast(dual), "rigorous"), report=_report(search)),
-            restore(sub, form.point(found)) if better else None,
             (int(form.variables[last.branching_row()]), 0.0) if len(last.Y) > 1 else None,
             memory=(last, dual),
         )

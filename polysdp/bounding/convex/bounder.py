@@ -14,11 +14,10 @@ from polysdp.bounding.convex.identities import (
 )
 from polysdp.bounding.interface import Bounded, Bounder, Node
 from polysdp.bounding.numerical import on_widest_region
-from polysdp.certificates.checker import check, replay
+from polysdp.certificates.checker import replay
 from polysdp.certificates.proof import Proof
 from polysdp.presolve.shapes import degree_of
 from polysdp.presolve.subproblem import Subproblem
-from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
 from polysdp_solvers.arrays import Floats
 
@@ -62,21 +61,17 @@ class ConvexQuadratic(Bounder):
 
     def bound(self, node: Node, search: Search) -> Bounded:
         sub, point = node.sub, search.incumbent.point
-        if point is None or sub.empty:
-            return Bounded(Bound())
-        if self._least_eigenvalue(sub) < self.indefinite:
-            return Bounded(Bound())
+        if point is None or sub.empty or self._least_eigenvalue(sub) < self.indefinite:
+            return Bounded()
         with search.budget.timed("solving"):
             binding = self._binding(sub, point)
             affordable = self._seconds(sub) <= min(self.most_seconds, search.budget.time_left)
             exact = exact_identity(sub, *binding, point) if affordable else None
             identity, centre = exact or rounded_identity(sub, *binding, self.dependent)
         search.incumbent.offer_point(centre)
-        with search.budget.timed("checking"):
-            verdict = check(search.model, Proof((), identity))
-        if verdict.bound == -math.inf:
-            verdict = on_widest_region(replay(search.model), identity, search)
-        return Bounded(Bound(Proof((), identity), verdict))
+        if (found := search.check(Proof((), identity))).value == -math.inf:
+            found = on_widest_region((), identity, search, replay(search.model))
+        return Bounded(found)
 
     def _seconds(self, sub: Subproblem) -> float:
         objective, count = sub.model.objective, len(sub.lower)

@@ -65,7 +65,7 @@ class Bisection(Bounder):
         system, box = self.forms.system, np.array([node.sub.lower, node.sub.upper])
         box = np.where(system.root.occurring, system.snap(box), 0.0)
         if not (np.abs(box) < 2.0**52).all():
-            return Bounded(Bound(), seconds=self.settings.seconds / 100)
+            return Bounded(seconds=self.settings.seconds / 100)
         with search.budget.timed("solving"):
             parts = _Parts(box)
             seconds = self._bisect(parts, self.forms, self.propagator, search)

@@ -41,7 +41,6 @@ class LinearNode:
         self._estimate: Estimate | None = None
         self._leaf: tuple[Boxes, ...] | None = None
         self._program: Program | None = None
-        self._framed: Floats | None = None
 
     @property
     def _closed(self) -> bool:
@@ -82,7 +81,7 @@ class LinearNode:
             np.pad(best.multipliers, (0, len(rows.ids) - len(best.multipliers))),
             *list(vars(best).values())[1:],
         )
-        reason, self._framed = rows.reason(best), None
+        reason = rows.reason(best)
         if (rounded := self._lifting.system.rounded(value)) > self._value:
             self._value, self._leaf = (
                 rounded,
@@ -139,7 +138,7 @@ class LinearNode:
         value, leaf = (math.inf, tuple(path.moves)) if path.empty else (self._value, self._leaf)
         bound = Bound(verdict=Verdict(value, "rigorous"), report=_REPORT)
         return Bounded(
-            bound, None, None, self._estimate, None, path.node(), leaf, path.seconds
+            bound, estimate=self._estimate, shrunk=path.node(), leaf=leaf, seconds=path.seconds
         ), self._warm
 
     def _retire(self) -> None:

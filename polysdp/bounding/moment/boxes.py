@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polysdp.bounding.interface import Bounded, Bounder, Estimate, Node
-from polysdp.bounding.moment.attempt import Attempt, attempt
+from polysdp.bounding.moment.attempt import attempt
 from polysdp.bounding.moment.cost import cost_of, least_cost
 from polysdp.bounding.moment.preparation import Plan, prepare
 from polysdp.bounding.moment.settings import COSTS
@@ -20,6 +20,7 @@ from polysdp.presolve.products import Product, mccormick, separate
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import Subproblem, restore, transform
 from polysdp.search.bounds import Bound
+from polysdp.search.moments import RelaxedMoments
 from polysdp.search.state import Search
 from polysdp_relaxations.monomials import evaluate
 from polysdp_solvers.arrays import Floats
@@ -49,7 +50,7 @@ class BoxRelaxation(Bounder):
         scaled, plan = normalize(node.sub, always=True), _plan(search)
         sub = strengthen(scaled, True, mccormick(scaled, self.most_mccormick))
         least = least_cost(sub, plan, search.budget.time_left / 3)
-        if sub.empty or not sub.occurring.any() or least > COSTS.worth_building:
+        if sub.trivial or least > COSTS.worth_building:
             return least
         overhead = self.seconds_per_variable * int(sub.occurring.sum())
         return overhead + cost_of(prepare(sub, plan, reorient=False))
@@ -75,11 +76,11 @@ class BoxRelaxation(Bounder):
             with search.budget.timed("presolve"):
                 used = list({frozenset(pair): pair for pair in (*always, *products)}.values())
                 leaf = strengthen(scaled, True, used)
-            solved, found = _relax(node.sub, leaf, search)
+            found, moments = _relax(node.sub, leaf, search)
             value, violated = found.bound.value, list[Product]()
-            if solved.moments is not None and not incumbent.closes(value):
+            if moments is not None and not incumbent.closes(value):
                 degree, most = 2 * (found.bound.report.order or 1), 10 + 2 * int(occurring.sum())
-                binding, violated = separate(stated, used, solved.moments, degree, most)
+                binding, violated = separate(stated, used, moments.matrix, degree, most)
                 products = binding + violated
             gain = value - (best.bound.value if best else -math.inf)
             best = found if best is None or gain > 0 else best
@@ -95,22 +96,26 @@ def _plan(search: Search) -> Plan:
     return Plan(None, search.options.sparsity.replace("cloning", "auto"))
 
 
-def _relax(box: Subproblem, leaf: Subproblem, search: Search) -> tuple[Attempt, Bounded]:
+def _relax(
+    box: Subproblem, leaf: Subproblem, search: Search
+) -> tuple[Bounded, RelaxedMoments | None]:
     state = expected_state(leaf, search.model)
-    solved = attempt(leaf, _plan(search), search, state)
-    best, blame = solved.bound, None
-    means = np.zeros(len(leaf.lower)) if solved.means is None else solved.means
-    means = means.clip(leaf.lower, leaf.upper)
-    if solved.means is not None and solved.moments is not None and best.value > -math.inf:
-        variables, variances = np.flatnonzero(leaf.occurring), np.ones(len(leaf.lower))
-        second = solved.moments(variables[:, None]).diagonal()
-        variances[variables] = second - solved.means[variables] ** 2
-        spreads = np.sqrt(np.clip(variances, 1e-12, 1e4))
-        blame = _blame(leaf, len(box.model.inequalities), means, spreads, solved.level)
+    best, blame = attempt(leaf, _plan(search), search, state), None
+    # A tree keeps every node's report, and has no use for its moments.
+    moments, report = best.report.moments, replace(best.report, moments=None)
+    means = np.zeros(len(leaf.lower)).clip(leaf.lower, leaf.upper)
+    if moments is not None:
+        variables, spreads = moments.compiled.variables[:, None], np.ones(len(means))
+        first = np.nan_to_num(moments.at(variables))
+        means = moments.compiled.widened(first).clip(leaf.lower, leaf.upper)
+        variances = moments.matrix(variables).diagonal() - first**2
+        spreads[variables[:, 0]] = np.sqrt(np.clip(variances, 1e-12, 1e4))
+        if best.value > -math.inf:
+            blame = _blame(leaf, len(box.model.inequalities), means, spreads, best.value)
     estimate = Estimate(transform(box, restore(leaf, means)), blame, True)
     if best.value == -math.inf:
         best = termwise_bound(leaf, search, state)
-    return solved, Bounded(replace(best, report=solved.bound.report), estimate=estimate)
+    return Bounded(replace(best, report=report), estimate=estimate), moments
 
 
 def _blame(leaf: Subproblem, stated: int, means: Floats, spreads: Floats, level: float) -> Floats:

@@ -1,13 +1,11 @@
 """The certificate search: a dual matrix that vanishes on the best points known."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from polysdp.bounding.moment.prover import Prover
 from polysdp.bounding.moment.settings import CERTIFICATE_SEARCH as SETTINGS
-from polysdp.search.bounds import Report
 from polysdp.search.moments import RelaxedMoments
 from polysdp.search.state import Search
 from polysdp_relaxations.rounding import round_vectors
@@ -53,20 +51,55 @@ def _affordable_steps(program: IndexedProgram, search: Search) -> int:
     return int(np.clip(steps, SETTINGS.polish_steps, SETTINGS.steps))
 
 
-def find(prover: Prover, alone: bool = False) -> Entry | None:
+def find(prover: Prover, alone: bool = False) -> tuple[Floats, Floats] | None:
     """Search from scratch, and again whenever the lowest eigenvectors lead to a better point.
 
-    It is `alone` if no engine will follow.
+    It is `alone` if no engine will follow. If it ran, it gives a pair (X, S) for one to start
+    from: the best point's lifting, and the nearest matrix to the search's that is in the cone.
     """
+    search, program = prover.search, prover.program
+    if (entry := _search(prover, alone)) is None:
+        return None
+    prover.note(NAME)
+    if entry.factors or search.budget.exhausted:
+        prover.prove(entry.S, entry.factors)
+    elif max(program.cone.sizes) > SETTINGS.large_block:
+        # The engines that follow may take long, and progress should show a bound meanwhile.
+        search.incumbent.offer(prover.secure(entry.S))
+    point = prover.compiled.inward(search.incumbent.points[0])
+    X = prover.relaxation.lift(point)
+    S = entry.S if entry.factors else entry.S + program.cone.project(-entry.S)
+    if alone or prover.done or search.budget.exhausted:
+        spectrum = np.pad([np.trace(program.cone.block(X, 0))], (0, program.cone.sizes[0] - 1))
+        prover.note(
+            residuals=residuals(program, X, program.apply(program.cost - S), S),
+            spectrum=spectrum,
+            moments=RelaxedMoments(prover.compiled, prover.relaxation.monomials, point=point),
+        )
+    return X, S
+
+
+def polish(prover: Prover, S: Floats) -> None:
+    """Get an engine's last digits from the minimizers instead."""
+    if (points := _null_points(prover)) is None or (duals := _vanishing_on(prover, points)) is None:
+        return
+    entry = enter_cone(duals, S, prover.search.engine_settings(0), SETTINGS.polish_steps)
+    prover.search.budget.stop(entry.stop_reason)
+    if entry.factors is not None:
+        prover.prove(entry.S, entry.factors)
+        prover.note(NAME)
+
+
+def _search(prover: Prover, alone: bool) -> Entry | None:
     search, compiled, program = prover.search, prover.compiled, prover.program
+    steps = SETTINGS.steps if alone else _affordable_steps(program, search)
     changed, entry = True, None
 
     def look(vectors: list[Floats]) -> bool:
         nonlocal changed
+        best = compiled.inward(search.incumbent.points[0])
         with search.budget.timed("local search"):
-            starts = round_vectors(
-                prover.relaxation, vectors, compiled.inward(search.incumbent.points[0])
-            )
+            starts = round_vectors(prover.relaxation, vectors, best)
             changed = search.local.refine(compiled.outward(starts))
         return changed
 
@@ -77,44 +110,10 @@ def find(prover: Prover, alone: bool = False) -> Entry | None:
         if entry is None or not (entry.factors or changed or search.budget.exhausted):
             if (duals := _vanishing_on(prover, points)) is None:
                 break
-            start = program.cost if entry is None else entry.S
-            steps = SETTINGS.steps if alone else _affordable_steps(program, search)
-            settings = search.engine_settings(0)
+            start, settings = program.cost if entry is None else entry.S, search.engine_settings(0)
             entry = enter_cone(duals, start, settings, steps, inspect=look, raised=entry is None)
             search.budget.stop(entry.stop_reason)
-    slow = max(program.cone.sizes) > SETTINGS.large_block
-    if slow and entry is not None and entry.factors is None and not search.budget.exhausted:
-        # The engines that follow may take long, and progress should show a bound meanwhile.
-        search.incumbent.offer(prover.secure(entry.S))
     return entry
-
-
-def polish(prover: Prover, S: Floats) -> bool:
-    """Get an engine's last digits from the minimizers instead, and say whether that worked."""
-    if (points := _null_points(prover)) is None or (duals := _vanishing_on(prover, points)) is None:
-        return False
-    entry = enter_cone(duals, S, prover.search.engine_settings(0), SETTINGS.polish_steps)
-    prover.search.budget.stop(entry.stop_reason)
-    if entry.factors is not None:
-        prover.prove(entry.S, entry.factors)
-    return entry.factors is not None
-
-
-def primal_dual_pair(prover: Prover, entry: Entry) -> tuple[Floats, Floats]:
-    """The best point's lifting, and the nearest matrix to the search's that is in the cone."""
-    X = prover.relaxation.lift(prover.compiled.inward(prover.search.incumbent.points[0]))
-    return X, entry.S if entry.factors else entry.S + prover.program.cone.project(-entry.S)
-
-
-def described(prover: Prover, entry: Entry, report: Report) -> Report:
-    """The report, with the residuals and the spectrum of that pair."""
-    program, (X, S) = prover.program, primal_dual_pair(prover, entry)
-    spectrum = np.zeros(program.cone.sizes[0])
-    spectrum[0] = np.trace(program.cone.block(X, 0))
-    measured = residuals(program, X, program.apply(program.cost - S), S)
-    point = prover.compiled.inward(prover.search.incumbent.points[0])
-    moments = RelaxedMoments(prover.compiled, prover.relaxation.monomials, point=point)
-    return replace(report, residuals=measured, spectrum=spectrum, moments=moments)
 
 
 def _vanishing_on(prover: Prover, points: Floats) -> DualSet | None:

@@ -18,7 +18,7 @@ def least_cost(sub: Subproblem, plan: Plan, affordable: float) -> float:
 
     Laying out a large relaxation takes seconds, so it is skipped for one far beyond `affordable`.
     """
-    if sub.empty or not sub.occurring.any():
+    if sub.trivial:
         return COSTS.overhead
     try:
         problem = compile_for_relaxation(sub, plan).problem

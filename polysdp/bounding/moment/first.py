@@ -15,7 +15,6 @@ from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import cut_off, cutoff_for, presolve
 from polysdp.presolve.strengthening import lighten, strengthen
 from polysdp.presolve.subproblem import Subproblem
-from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
 from polysdp_relaxations.bases.choice import clones_pay
 from polysdp_relaxations.cloning.detection import find_cloning
@@ -40,14 +39,14 @@ class FirstRelaxation(Bounder):
 
     def careful_cost(self, node: Node, search: Search) -> float:
         sub = self.subproblem(search)
-        trivial = sub.empty or not sub.occurring.any()
-        if not trivial and clones_pay(problem := compile_subproblem(sub).problem, None):
+        if not sub.trivial and clones_pay(problem := compile_subproblem(sub).problem, None):
             cloning = find_cloning(problem)
             if cloning is not None and len(cloning.core) <= self.small_core:
                 return 0.0
         plan = next(cheapest_first(sub, Plan(None, search.options.sparsity)))
         least = least_cost(sub, plan, search.budget.time_left)
-        return least if trivial or least > COSTS.worth_building else cost_of(prepare(sub, plan))
+        rough = sub.trivial or least > COSTS.worth_building
+        return least if rough else cost_of(prepare(sub, plan))
 
     def bound(self, node: Node, search: Search) -> Bounded:
         if len(search.model.names) < self.many_variables or not search.incumbent.relaxations:
@@ -56,7 +55,7 @@ class FirstRelaxation(Bounder):
         try:
             return self._solve(search)
         except TooLargeError:
-            return Bounded(Bound())
+            return Bounded()
 
     def _solve(self, search: Search) -> Bounded:
         options = search.options
@@ -67,8 +66,8 @@ class FirstRelaxation(Bounder):
         if not options.fixes_relaxation:
             certify_by_groups(sub, plan, search)
             if search.finished and search.incumbent.relaxations:
-                return Bounded(Bound())
-        return Bounded(attempt(sub, plan, search).bound)
+                return Bounded()
+        return Bounded(attempt(sub, plan, search))
 
     def subproblem(self, search: Search) -> Subproblem:
         """What is relaxed when the user names no relaxation."""

@@ -3,13 +3,13 @@
 import math
 
 from polysdp.bounding.moment import certificate_search
-from polysdp.bounding.moment.attempt import solve_prepared
 from polysdp.bounding.moment.preparation import (
     Plan,
     Prepared,
     compile_for_relaxation,
     with_stiff_indicators,
 )
+from polysdp.bounding.moment.prover import Prover
 from polysdp.bounding.moment.settings import GROUPS
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.search.state import Search
@@ -28,7 +28,7 @@ def certify_by_groups(sub: Subproblem, plan: Plan, search: Search) -> None:
     """
     incumbent = search.incumbent
     allowed = plan.is_open and certificate_search.is_allowed(search)
-    if not allowed or sub.empty or not sub.occurring.any():
+    if not allowed or sub.trivial:
         return
     compiled = compile_for_relaxation(sub, plan)
     cloning = find_cloning(compiled.problem) if clones_pay(compiled.problem, plan.order) else None
@@ -47,8 +47,12 @@ def certify_by_groups(sub: Subproblem, plan: Plan, search: Search) -> None:
         with search.budget.timed("building"):
             scaling = block_scaling(problem, cloning, point, groups)
             relaxation = build(problem, cloning_layout(problem, cloning, groups), scaling)
-        prepared = Prepared(compiled, relaxation)
-        incumbent.offer(solve_prepared(prepared, search, with_engines=False).bound)
+        if len(relaxation.unheld_terms):
+            return
+        prover = Prover(Prepared(compiled, relaxation), search)
+        with search.budget.timed("solving"):
+            if certificate_search.find(prover, alone=True):
+                incumbent.offer(prover.bound)
         # A better point has other active clones, so the groups were dealt wrongly.
         if incumbent.value >= best - incumbent.slack:
             count = len(groups) // GROUPS.growth

@@ -1,11 +1,8 @@
 """Feasible points from a relaxation's matrices: by rounding, and by extraction of all of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-
 import numpy as np
 
+from polysdp.bounding.moment.prover import Prover
 from polysdp.bounding.moment.settings import ATTEMPT
 from polysdp.extraction import extract
 from polysdp.presolve.compiled import Compiled
@@ -19,61 +16,24 @@ from polysdp_relaxations.relaxation import MomentRelaxation
 from polysdp_relaxations.rounding import round_matrix
 from polysdp_relaxations.structure import find_structure
 from polysdp_solvers.arrays import Floats, Integers
-from polysdp_solvers.control import Proposer
 
 
-@dataclass(frozen=True, eq=False)
-class Harvest:
-    """The moments, the largest block's eigenvalues, and why extraction failed."""
-
-    means: Floats
-    moments: Callable[[Integers], Floats]
-    spectrum: Floats
-    reason: str
-
-
-def propose_from(compiled: Compiled, relaxation: MomentRelaxation, search: Search) -> Proposer:
+def propose(prover: Prover, X: Floats) -> Floats | None:
     """STRIDE's rounding, local search and lifting."""
-
-    def propose(X: Floats) -> Floats | None:
-        search.local.refine(compiled.outward(round_matrix(relaxation, X)))
-        best = search.incumbent.point
-        return None if best is None else relaxation.lift(compiled.inward(best))
-
-    return propose
+    compiled, relaxation, search = prover.compiled, prover.relaxation, prover.search
+    search.local.refine(compiled.outward(round_matrix(relaxation, X)))
+    best = search.incumbent.point
+    return None if best is None else relaxation.lift(compiled.inward(best))
 
 
-def harvest(
-    compiled: Compiled,
-    relaxation: MomentRelaxation,
-    X: Floats,
-    level: float,
-    search: Search,
-    thorough: bool,
-) -> Harvest:
-    """If `thorough`, give the incumbent what X points to. `level` is the relaxation's value."""
-    moments, reason, spectrum = relaxation.moments(X), "", np.zeros(0)
-    variables = np.arange(relaxation.problem.variable_count)[:, None]
-    means = compiled.widened(relaxation.moments_of(moments, variables))
-    if thorough:
-        with search.budget.timed("local search"):
-            spectrum = np.linalg.eigvalsh(relaxation.program.cone.block(X, 0))[::-1]
-            reason = _extract(compiled, relaxation, moments, search)
-            if not search.incumbent.closes(level):
-                search.local.refine(compiled.outward(round_matrix(relaxation, X, 3)))
-    return Harvest(means, partial(_products, compiled, relaxation, moments), spectrum, reason)
-
-
-def _products(
-    compiled: Compiled, relaxation: MomentRelaxation, moments: Floats, basis: Integers
-) -> Floats:
-    """The moment matrix of monomials in `sub`'s numbers. Where one is lacking, no covariance."""
-    problem = relaxation.problem
-    basis = np.where(basis < 0, -1, np.searchsorted(compiled.variables, basis)).astype(np.int32)
-    wanted = reduced(multiply(basis[:, None], basis[None]), find_structure(problem))
-    places = locate(wanted, relaxation.monomials, problem.variable_count)
-    own = relaxation.moments_of(moments, basis)
-    return np.where(places >= 0, moments[places], np.outer(own, own))
+def harvest(prover: Prover, X: Floats, moments: Floats, level: float) -> None:
+    """Give the incumbent what X points to. `level` is the relaxation's value."""
+    compiled, relaxation, search = prover.compiled, prover.relaxation, prover.search
+    with search.budget.timed("local search"):
+        spectrum = np.linalg.eigvalsh(relaxation.program.cone.block(X, 0))[::-1]
+        prover.note(spectrum=spectrum, extraction=_extract(compiled, relaxation, moments, search))
+        if not search.incumbent.closes(level):
+            search.local.refine(compiled.outward(round_matrix(relaxation, X, 3)))
 
 
 def _extract(

@@ -10,6 +10,7 @@ from polysdp.presolve.completion import complete_squares
 from polysdp.presolve.factors import set_aside
 from polysdp.presolve.rescaling import rescale
 from polysdp.presolve.subproblem import Subproblem
+from polysdp.search.bounds import Report
 from polysdp_relaxations.bases.choice import choose_layout, clones_pay
 from polysdp_relaxations.bases.cliques import least_order, stray_term
 from polysdp_relaxations.builder import build
@@ -52,6 +53,12 @@ class Prepared:
 
     compiled: Compiled
     relaxation: MomentRelaxation
+
+    @property
+    def report(self) -> Report:
+        """What is known of it before it is solved."""
+        layout = self.relaxation.layout
+        return Report(layout.order, layout.sparsity, layout.block_sizes)
 
 
 def prepare(

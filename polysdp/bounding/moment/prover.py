@@ -3,20 +3,19 @@
 import math
 import time
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from polysdp.bounding.moment.preparation import Prepared
 from polysdp.bounding.moment.settings import PROVER
 from polysdp.bounding.numerical import on_widest_region
-from polysdp.certificates.checker import State, Verdict, check, replay
+from polysdp.certificates.checker import State, replay
 from polysdp.certificates.proof import Identity, Proof
-from polysdp.presolve.compiled import Compiled
 from polysdp.presolve.doubt import relative_doubt
-from polysdp.search.bounds import Bound, Report
+from polysdp.search.bounds import Bound
 from polysdp.search.state import Search
 from polysdp_relaxations.decomposition import decompose
-from polysdp_relaxations.relaxation import MomentRelaxation
 from polysdp_solvers.arrays import Floats
 from polysdp_solvers.search.affine import DualSet
 from polysdp_solvers.search.entry import enter_cone
@@ -24,27 +23,30 @@ from polysdp_solvers.search.roots import shifted_into_cone, square_roots
 
 
 class Prover:
-    """Keeps the best checked identity for one relaxation. `state` is the checker's, if known."""
+    """Keeps the best checked identity for one relaxation, and the report on solving it.
 
-    def __init__(
-        self, compiled: Compiled, relaxation: MomentRelaxation, search: Search, state: State | None
-    ) -> None:
-        self.compiled, self.relaxation, self.search = compiled, relaxation, search
-        self.program = relaxation.program
-        self.identity: Identity | None = None
-        self.verdict = Verdict(-math.inf, "rigorous")
-        self._known_state = state
+    A node of a tree passes the checker's state for its subproblem.
+    """
 
-    @cached_property
-    def state(self) -> State:
-        """What the checker makes of the presolve steps."""
-        return self._known_state or replay(self.search.model, self.compiled.sub.steps)
+    def __init__(self, prepared: Prepared, search: Search, node: State | None = None) -> None:
+        self.compiled, self.relaxation = prepared.compiled, prepared.relaxation
+        self.search, self.program, self.at_root = search, self.relaxation.program, node is None
+        self._steps = self.compiled.sub.steps
+        self.bound = Bound(Proof(self._steps), report=prepared.report)
+        # The replay cannot be cut short, so it goes before the engines, which can.
+        with search.budget.timed("checking"):
+            self._state = node or replay(search.model, self._steps)
+
+    def note(self, *engines: str, **facts: Any) -> None:
+        """Add to the report."""
+        report = replace(self.bound.report, engines=self.bound.report.engines + engines, **facts)
+        self.bound = replace(self.bound, report=report)
 
     @property
     def done(self) -> bool:
         """Whether a sure bound closes the gap. Then a relaxation only serves to find minimizers."""
         incumbent = self.search.incumbent
-        verdicts = (self.verdict, incumbent.bound.verdict)
+        verdicts = (self.bound.verdict, incumbent.bound.verdict)
         return any(v.rigor != "numerical" and incumbent.closes(v.bound) for v in verdicts)
 
     def level(self, S: Floats) -> float:
@@ -71,20 +73,18 @@ class Prover:
             last = self._submit(S, factors or square_roots(self.program.cone, S), ray)
             if last is not None and not self._is_near(level):
                 self._settle(last)
-                if not self.done and self._known_state is None:
-                    self._keep(last, on_widest_region(self.state, last, self.search))
+                if not self.done and self.at_root:
+                    self._keep(on_widest_region(self._steps, last, self.search, self._state))
 
     def secure(self, S: Floats) -> Bound:
         """A first bound from a matrix that is not yet in the cone, for the price of a few steps."""
         self._with_margin(DualSet(self.program, None), S, False, PROVER.margin)
-        layout = self.relaxation.layout
-        report = Report(layout.order, layout.sparsity, layout.block_sizes)
-        return Bound(Proof(self.compiled.sub.steps, self.identity), self.verdict, report)
+        return self.bound
 
     def _is_near(self, level: float) -> bool:
-        if self.done or math.isinf(level) or self.verdict.region is not None:
+        if self.done or math.isinf(level) or self.bound.verdict.region is not None:
             return self.done
-        lost = level - self.verdict.bound
+        lost = level - self.bound.value
         if self.search.incumbent.closes(level) or lost == math.inf:
             return False
         gap = min(self.search.incumbent.value - level, self.compiled.scale + abs(level))
@@ -120,8 +120,7 @@ class Prover:
         if ray and not parts.level > self._doubt(S, parts.coefficients):
             return None
         identity = self.compiled.identity(parts, ray)
-        with self.search.budget.timed("checking"):
-            self._keep(identity, check(self.state, Proof((), identity)))
+        self._keep(self.search.check(Proof(self._steps, identity), self._state))
         return identity
 
     def _doubt(self, S: Floats, multiples: Floats) -> float:
@@ -136,8 +135,8 @@ class Prover:
 
         search, level = self.search, identity.level
         # It is slow, so a bound that leaves the gap open gets it only if there is no other.
-        only_hope = self._known_state is None and search.incumbent.bound.value == -math.inf
-        sure = self.identity is not None and self.verdict.rigor != "numerical"
+        only_hope = self.at_root and search.incumbent.bound.value == -math.inf
+        sure = self.bound.value > -math.inf and self.bound.verdict.rigor != "numerical"
         if not (only_hope or search.incumbent.closes(level)):
             return
         if sure and self.program.cone.length > PROVER.most_repaired_entries:
@@ -152,9 +151,10 @@ class Prover:
         deadline = min(search.budget.deadline, time.monotonic() + patience)
         loss = (search.incumbent.slack or search.options.tol * search.incumbent.unit) / 4
         with search.budget.timed("checking"):
-            self._keep(*settle(self.state, identity, loss, deadline))
+            identity, verdict = settle(self._state, identity, loss, deadline)
+        self._keep(Bound(Proof(self._steps, identity), verdict))
 
-    def _keep(self, identity: Identity, verdict: Verdict) -> None:
+    def _keep(self, found: Bound) -> None:
         rank = self.search.incumbent.rank
-        if rank(verdict) > rank(self.verdict):
-            self.identity, self.verdict = identity, verdict
+        if rank(found.verdict) > rank(self.bound.verdict):
+            self.bound = replace(found, report=self.bound.report)

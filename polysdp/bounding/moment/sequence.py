@@ -14,7 +14,7 @@ from polysdp_solvers.errors import TooLargeError
 
 def cheapest_first(sub: Subproblem, plan: Plan) -> Iterator[Plan]:
     """The plan, and the steps of term sparsity that are far cheaper or have more multiples."""
-    if not plan.is_open or sub.empty or not sub.occurring.any() or sub.model.has_common_phase:
+    if not plan.is_open or sub.trivial or sub.model.has_common_phase:
         yield plan
         return
     problem = compile_for_relaxation(sub, plan).problem

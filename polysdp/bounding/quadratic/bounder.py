@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,6 @@ from polysdp.bounding.quadratic.multipliers import candidates, definitions, on_m
 from polysdp.bounding.quadratic.rewriting import moved, rewritten
 from polysdp.bounding.quadratic.settings import QuadraticSettings
 from polysdp.bounding.quadratic.staircase import Staircase, roundings
-from polysdp.certificates.checker import check
 from polysdp.certificates.proof import Convexity, Proof
 from polysdp.local_search.manifold.detection import find_manifold
 from polysdp.local_search.shifts import Shifted, can_factor, least_shift
@@ -53,7 +52,7 @@ class SparseQuadratic(Bounder):
     def bound(self, node: Node, search: Search) -> Bounded:
         incumbent, budget = search.incumbent, search.budget
         if not incumbent.value < self._tried_at - incumbent.slack or node.sub.empty:
-            return Bounded(Bound())
+            return Bounded()
         attempt = _Attempt(search, node.sub, incumbent.yardstick.problem, self.settings)
         with budget.timed("solving"):
             if attempt.is_affordable(budget.time_left) and not attempt.certify():
@@ -154,9 +153,7 @@ class _Attempt:
         return shifted
 
     def _check(self, conclusion: Convexity) -> None:
-        search, proof = self._search, Proof(self._sub.steps, conclusion)
-        with search.budget.timed("checking"):
-            verdict = check(search.model, proof)
-        if verdict.bound > self.best.value:
+        found = self._search.check(Proof(self._sub.steps, conclusion))
+        if found.value > self.best.value:
             report = Report(1, "dense", (len(conclusion.centre) + 1,), (NAME,))
-            self.best = Bound(proof, verdict, report)
+            self.best = replace(found, report=report)

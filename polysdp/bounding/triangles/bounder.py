@@ -95,7 +95,7 @@ class TriangleCuts(Bounder):
             self.system, self.expansion, np.where(self.system.root.occurring, box, 0.0)
         )
         if not problem.C.ravel()[1:].any() or not np.isfinite(problem.masses).all():
-            return Bounded(Bound(), seconds=1e-3)
+            return Bounded(seconds=1e-3)
         with search.budget.timed("solving"):
             return self._tighten(problem, node, search)
 
@@ -150,20 +150,13 @@ class TriangleCuts(Bounder):
         blame[problem.free] = (errors * np.abs(C[1:, 1:])).sum(axis=1) + 1e-3 * np.abs(
             C
         ).max() * errors.diagonal()
-        verdict, report = (
-            Verdict(self.system.rounded(best[0]), "rigorous"),
-            Report(1, "dense", (size,), ("admm",)),
-        )
-        warm = _Warm(names, last, problem.free, problem.centre, problem.radius)
+        verdict = Verdict(self.system.rounded(best[0]), "rigorous")
         return Bounded(
-            Bound(verdict=verdict, report=report),
-            None,
-            None,
-            Estimate(point, blame, True),
-            warm,
-            None,
-            (*node.moves, leaf),
-            seconds,
+            Bound(verdict=verdict, report=Report(1, "dense", (size,), ("admm",))),
+            estimate=Estimate(point, blame, True),
+            memory=_Warm(names, last, problem.free, problem.centre, problem.radius),
+            leaf=(*node.moves, leaf),
+            seconds=seconds,
         )
 
     def _start(

@@ -2,7 +2,7 @@
 
 The lifting v of a point that trails the best by e has v'S v = e, so S v is small. A search that
 has to find this out spends most of its steps on it. Prescribing S v is a restriction, which may
-leave no solution, but it about halves the steps.
+leave no solution. Mostly it only saves what it costs, but where e is tiny a plain search stalls.
 """
 
 import numpy as np
