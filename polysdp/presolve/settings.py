@@ -4,20 +4,30 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class PropagationSettings:
+    """One round of interval propagation."""
+
+    # A bound that gains less than this share of the width is not worth another round.
+    least_gain: float = 0.01
+    # Of the size of a row's terms. The checker needs 2^-42 an operation, and float data 2^-46.
+    margin: float = 2.0**-33
+    # Bounds outside this range of sizes are of no use, and rounding treats them differently.
+    smallest: float = 1e-30
+    largest: float = 1e30
+    # A continuous interval that is this small beside its distance from 0 is left as it is.
+    narrowest: float = 0.0
+
+
+@dataclass(frozen=True)
 class ReductionSettings:
     """Narrowing the box, and removing variables."""
 
     # Rounds of propagation: well under the checker's number, so that it confirms them.
     rounds: int = 12
-    # A bound that gains less than this share of the width is not worth another round.
-    least_gain: float = 0.01
     # A doubt of this relative size in a bound is more than the margin of the other rows covers.
     large_doubt: float = 2.0**-36
     # A float with no more significant bits than this was hardly rounded.
     round_bits: int = 32
-    # Bounds outside this range of sizes are of no use, and rounding treats them differently.
-    smallest_bound: float = 1e-30
-    largest_bound: float = 1e30
     # Room above the best known value, so that every minimizer is well inside the box.
     cutoff_room: float = 1e-3
     # With this few variables no sparsity is worth keeping.
@@ -82,3 +92,4 @@ class ViewSettings:
 
 
 REDUCTION, SCALING, VIEWS = ReductionSettings(), ScalingSettings(), ViewSettings()
+PROPAGATION = PropagationSettings()

@@ -93,8 +93,8 @@ class Linearization:
 class Propagation:
     """Writes each equation as A x_j^p + B = 0, for each power of each variable, and solves for x_j.
 
-    Unlike a linearization, this works on wide boxes. Presolve's propagation takes one box at a
-    time, in the steps that the checker repeats, which is far too slow for 100,000 boxes.
+    Unlike a linearization, this works on wide boxes. Presolve's propagation would not do: it is
+    only sure once the checker has repeated it, and it takes each term alone.
     """
 
     def __init__(self, table: PolynomialStack, variable_count: int) -> None:

@@ -1,14 +1,20 @@
+import operator
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from polysdp.bounding.intervals.sweeps import Sweeper
+from polysdp.bounding.intervals.system import System
 from polysdp.certificates.checker.state import replay
 from polysdp.presolve.elimination import eliminate
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.normalization import normalize
 from polysdp.presolve.pipeline import cut_off, presolve, reduce
 from polysdp.presolve.products import mccormick, separate
+from polysdp.presolve.rescaling import rescale
 from polysdp.presolve.strengthening import strengthen
 from polysdp.presolve.subproblem import restore, start, transform
 from polysdp_relaxations.monomials import evaluate
@@ -97,3 +103,26 @@ def test_bounds_that_only_a_constraint_implies_reach_the_relaxation():
     )
     assert len(sub.relaxed) == 21
     assert sum(value(p.terms(), [0] * 20) for p in sub.polynomials[2:]) == pytest.approx(20)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.integers(0, 10**9), st.integers(-40, 40))
+def test_propagation_keeps_the_point_and_is_confirmed_in_any_units(seed, exponent):
+    problem, point = planted(seed)
+    scale = np.where(np.isin(range(len(point)), problem.integers), 1, 2.0**exponent)
+    problem = rescale(start(problem), 0 * scale, scale).model
+    sub = narrow(start(problem), 1.0)
+    scaled = [x / Fraction(unit) for x, unit in zip(point, scale, strict=True)]
+    assert all(map(operator.le, sub.lower.tolist(), scaled))
+    assert all(map(operator.ge, sub.upper.tolist(), scaled))
+    for exact in (False, True):
+        assert not replay(problem, sub.steps, exact).empty
+
+
+def test_a_node_of_a_tree_gets_its_first_bounds_from_a_disc():
+    root = start(model("xy", "x", inequalities=["4 - x**2 - (y - 1)**2"]))
+    boxes = np.array([root.lower, root.upper])[:, :, None]
+    with np.errstate(all="ignore"):
+        after, _, changed = Sweeper(System(root)).sweep(boxes, np.inf)
+    assert changed.tolist() == [0]
+    np.testing.assert_allclose(after[:, :, 0], [[-2, -1], [2, 3]])

@@ -10,11 +10,11 @@ import numpy as np
 from polysdp.certificates.checker import replay
 from polysdp.certificates.checker.algebra import fraction
 from polysdp.modelling.model import FLOAT_MARGIN, ExactPolynomial
-from polysdp.presolve.shapes import binaries, binary, degree_of, side, variables_of
+from polysdp.presolve.propagation import Domains
+from polysdp.presolve.shapes import binary, degree_of, side, variables_of
 from polysdp.presolve.subproblem import Subproblem
 from polysdp.search.incumbent import Incumbent
 from polysdp_relaxations.monomials import evaluate
-from polysdp_solvers.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +27,20 @@ class Constraint:
     doubt: float = 0.0
 
 
-class System:
+class System(Domains):
     """`constraints` are those that say more than the box. The last is minus the objective, which
-    is at least minus the level. A box is an array of its lower ends above its upper ones.
+    is at least minus the level.
     """
 
     def __init__(self, root: Subproblem) -> None:
-        model, self.root, self.count = root.model, root, len(root.lower)
-        self.two_valued, first = binaries(model), len(model.equalities)
-        self.discrete: Mask = np.isin(np.arange(self.count), [*self.two_valued, *model.integers])
-        self.signs = np.array([v for v, least in self.two_valued.items() if least < 0], int)
+        super().__init__(model := root.model)
+        self.root, first = root, len(model.equalities)
         # For each two-valued variable: its equality's number, and the coefficient of its square.
         self.two_valued_equalities = {
             pair[0]: (k, float(p.coefficients[(p.monomials >= 0).sum(axis=1).argmax()]))
             for k, p in enumerate(model.equalities)
             if (pair := binary(p))
         }
-        self._whole = np.flatnonzero(self.discrete)
         found = [(k, p, True) for k, p in enumerate(model.equalities)]
         found += [(first + k, model.inequalities[k], False) for k in root.relaxed]
         self.constraints = [
@@ -54,16 +51,6 @@ class System:
         self.constraints.append(
             Constraint(first + len(model.inequalities), -model.objective, False)
         )
-
-    def snap(self, boxes: Floats) -> Floats:
-        """Shrink to the values that discrete variables can take, in place."""
-        if len(whole := self._whole):
-            lower, upper = boxes[0].T, boxes[1].T
-            lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
-            if len(signs := self.signs):
-                lower[signs] += lower[signs] == 0
-                upper[signs] -= upper[signs] == 0
-        return boxes
 
     def level(self, incumbent: Incumbent) -> float:
         """Points above this value may be lost, and the gap still closes."""
