@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 from polysdp.modelling.latex import latex_model
 from polysdp.modelling.model import ExactPolynomial, Model
+from polysdp_solvers.errors import OptionError
 
 if TYPE_CHECKING:
     from polysdp.relaxation import Relaxation
@@ -179,7 +180,10 @@ class Problem:
         """
         from polysdp.solving import entry
 
-        return entry.certify(self, self._point(x), self._lifted(options))
+        point = self._point(x)
+        if "x0" in options:
+            raise OptionError("certify starts from its own point, so it takes no x0.")
+        return entry.solve(self, self._lifted(options) | {"x0": point}, point)
 
     def write(self, path: str | os.PathLike[str], format: str | None = None) -> None:
         """Save the problem. If that fails, a file already at `path` stays whole.

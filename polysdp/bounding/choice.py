@@ -103,11 +103,10 @@ class Chooser:
     def untried(self, root: Node, search: Search) -> int | None:
         """A bounder whose first call is due."""
         patience = self.seconds + self._settings.head_start
+        affordable = min(patience, search.budget.time_left / 3)
         for number, account in enumerate(self._accounts):
             due = not account.calls and self.bounders[number].least_seconds <= patience
-            if due and self.cost(number, root, search) <= min(
-                patience, search.budget.time_left / 3
-            ):
+            if due and self.cost(number, root, search) <= affordable:
                 return number
         return None
 
@@ -137,9 +136,8 @@ class Chooser:
             exponent = self._EXPONENTS[min(int((self._sums > 1).sum()), len(self._sums) - 1)]
             nodes = max(max(left, settings.least_left) ** -exponent, 2 ** min(halvings, 20))
             saved = 2 * (nodes - 1) * (self._accounts[0].cost or 0.0)
-            account.returns += weight * (
-                min(saved / seconds, settings.best_return) - account.returns
-            )
+            latest = min(saved / seconds, settings.best_return)
+            account.returns += weight * (latest - account.returns)
 
     def note_split(self, shares: list[float]) -> None:
         """The first bounder left these shares of a node's gap in its halves."""

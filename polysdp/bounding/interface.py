@@ -70,7 +70,7 @@ class Bounder:
 
     def accepts(self, search: Search) -> bool:
         """Whether it suits the problem and the options."""
-        return True
+        return search.options.leaves_method_open
 
     def precedes_presolve(self, search: Search) -> bool:
         """Whether it is likely to settle the problem as written, sooner than presolve ends."""

@@ -17,8 +17,8 @@ from polysdp.search.state import Search
 class Branch:
     """A node as far as it is shrunk, and the best answer, which `bounder` gave for it as `asked`.
 
-    `tried` has a bit for each bounder that was called.
-    `floor` is the best bound of its ancestors, and `plain` what the first bounder alone showed.
+    `tried` numbers the bounders that were called. `floor` is the best bound of its ancestors, and
+    `plain` what the first bounder alone showed.
     """
 
     node: Node
@@ -28,7 +28,7 @@ class Branch:
     bounded: Bounded = field(default_factory=Bounded)
     bounder: int = 0
     estimate: Estimate | None = None
-    tried: int = 0
+    tried: tuple[int, ...] = ()
     expanded: bool = False
     split: Candidate | None = None
     cases: tuple["Branch", ...] = ()
@@ -50,19 +50,18 @@ class Grower:
 
     chooser: Chooser
     splitter: Splitter
-    lessons: list[tuple[str, tuple[Any, ...]]] | None = None
+    lessons: list[tuple[Any, ...]] | None = None
 
     def fork(self) -> "Grower":
-        """A copy that keeps its `lessons`, for this one to `learn`."""
+        """A copy that keeps its `lessons`, for this one to `note` too."""
         same = {id(bounder): bounder for bounder in self.chooser.bounders}
         return Grower(*deepcopy((self.chooser, self.splitter), same), lessons=[])
 
-    def learn(self, lessons: list[tuple[str, tuple[Any, ...]]]) -> None:
-        """Take note of calls and splits."""
-        for name, arguments in lessons:
-            getattr(self.splitter if name == "note_gains" else self.chooser, name)(*arguments)
+    def note(self, method: str, *arguments: Any) -> None:
+        """Tell the chooser or the splitter of a call or a split."""
+        getattr(self.splitter if method == "note_gains" else self.chooser, method)(*arguments)
         if self.lessons is not None:
-            self.lessons += lessons
+            self.lessons.append((method, *arguments))
 
     def bound(self, node: Node, floor: float, search: Search) -> Branch:
         """A new node, with the first bounder's answer."""
@@ -73,25 +72,19 @@ class Grower:
         """Call a bounder, and keep what is better. Gives the halvings by which the box shrank."""
         bounder, node, before = self.chooser.bounders[number], branch.node, branch.own
         answer = bounder.bound(node, search)
-        branch.node, branch.tried = answer.shrunk or node, branch.tried | 1 << number
+        branch.node, branch.tried = answer.shrunk or node, (*branch.tried, number)
         if answer.memory is not None:
-            branch.node = replace(
-                branch.node, memory={**branch.node.memory, type(bounder): answer.memory}
-            )
+            memory = {**branch.node.memory, type(bounder): answer.memory}
+            branch.node = replace(branch.node, memory=memory)
         if not number or answer.bound.value >= branch.bounded.bound.value:
-            branch.bounded, branch.bounder, branch.asked = (
-                replace(answer, shrunk=None),
-                number,
-                node,
-            )
+            branch.bounded = replace(answer, shrunk=None)
+            branch.bounder, branch.asked = number, node
             branch.estimate = answer.estimate or branch.estimate
         if not number or answer.shrunk is not None:
             branch.plain = max(branch.plain, answer.bound.value)
         seconds = answer.seconds or self.chooser.cost(number, node, search)
         halvings = _halvings(node, branch.node) if number else 0.0
-        self.learn(
-            [("note_call", (number, seconds, _share_left(before, branch.own, search), halvings))]
-        )
+        self.note("note_call", number, seconds, _share_left(before, branch.own, search), halvings)
         return halvings
 
     def expand(self, branch: Branch, search: Search) -> None:
@@ -101,19 +94,14 @@ class Grower:
             for number in range(1, len(chooser.bounders)):
                 if closes(branch.bound) or search.budget.exhausted:
                     return
-                wanted = not branch.tried >> number & 1 and (
-                    chooser.pays(number, branch.own == -math.inf) or last_resort
-                )
+                pays = last_resort or chooser.pays(number, branch.own == -math.inf)
+                wanted = pays and number not in branch.tried
                 if wanted and chooser.cost(number, branch.node, search) <= search.budget.time_left:
                     self.ask(branch, number, search)
             if closes(branch.bound):
                 return
-            given = branch.bounded.split
-            if (
-                splits := [Candidate(*given)]
-                if given
-                else self.splitter.candidates(branch.node.sub, branch.estimate)
-            ):
+            given = [Candidate(*branch.bounded.split)] if branch.bounded.split else []
+            if splits := given or self.splitter.candidates(branch.node.sub, branch.estimate):
                 self._split(branch, splits, search)
                 return
 
@@ -122,26 +110,19 @@ class Grower:
         best, base = -1.0, branch.plain
         gap = min(search.incumbent.value - base, 10 * (search.incumbent.unit + abs(base)))
         for split in splits:
-            cases = tuple(
-                self.bound(half, branch.bound, search) for half in _halves(branch.node, split)
-            )
+            halves = _halves(branch.node, split)
+            cases = tuple(self.bound(half, branch.bound, search) for half in halves)
             gains = [min(max(case.own - base, 0.0), gap) for case in cases]
             value = worth(gains, gap) if (measured := math.isfinite(base) and gap > 0) else 0.0
             if measured:
-                self.learn([("note_gains", (split, gains, gap))])
+                self.note("note_gains", split, gains, gap)
             closed = any(search.incumbent.closes(case.own) for case in cases)
             if value > best:
                 best, branch.split, branch.cases = value, split, cases
-            if (
-                not measured
-                or search.budget.exhausted
-                or self.chooser.bounders[0].least_seconds
-                or (closed and value == best)
-            ):
+            tries_more = measured and not self.chooser.bounders[0].least_seconds
+            if not tries_more or search.budget.exhausted or (closed and value == best):
                 break
-        self.learn(
-            [("note_split", ([_share_left(base, case.own, search) for case in branch.cases],))]
-        )
+        self.note("note_split", [_share_left(base, case.own, search) for case in branch.cases])
         # Its cases have what they inherit, and only the root is ever bounded again.
         if branch.node.depth:
             branch.node, branch.estimate = replace(branch.node, memory={}), None

@@ -10,7 +10,7 @@ from polysdp.local_search.discrete.outer import OuterApproximation
 from polysdp.local_search.discrete.sequential import SequentialLinear, SequentialSettings
 from polysdp.local_search.landscape import Landscape
 from polysdp.presolve.compiled import compile_subproblem
-from polysdp.presolve.shapes import binaries
+from polysdp.presolve.propagation import Domains
 from polysdp.presolve.subproblem import Subproblem, restore, transform
 from polysdp.search.state import Search
 from polysdp_solvers.arrays import Floats
@@ -47,7 +47,7 @@ class Rounder:
         self, root: Subproblem, search: Search, settings: RoundingSettings | None = None
     ) -> None:
         self._root, self._search, self._settings = root, search, settings or RoundingSettings()
-        self._discrete = np.array(sorted({*binaries(root.model), *root.model.integers}), int)
+        self._discrete = Domains(root.model).discrete
         self._space = compile_subproblem(root)
         self._landscape = Landscape(self._space.problem, search.rng, lambda: search.budget.deadline)
         self._descent: SequentialLinear | None = None
@@ -68,10 +68,8 @@ class Rounder:
         if whole := bool((np.abs(z[self._discrete] - rounded) < settings.near).all()):
             z[self._discrete] = rounded
             seen = incumbent.yardstick.judge.assess(x := restore(self._root, z))
-            if (
-                seen.value < incumbent.value - incumbent.slack / 4
-                and seen.violation < settings.near
-            ):
+            gains = seen.value < incumbent.value - incumbent.slack / 4
+            if gains and seen.violation < settings.near:
                 taken = seen.feasible and incumbent.offer_point(x)
                 if self._polishing <= allowed:
                     self._polishing += settings.polish_seconds * (not search.local.polish(x[None]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polysdp.bounding.interface import Estimate
-from polysdp.presolve.shapes import binaries
+from polysdp.presolve.propagation import Domains
 from polysdp.presolve.subproblem import Subproblem
 from polysdp_solvers.arrays import Floats
 
@@ -45,15 +45,13 @@ class Splitter:
 
     def __init__(self, root: Subproblem, settings: SplitSettings | None = None) -> None:
         self._settings, count, model = settings or SplitSettings(), len(root.lower), root.model
-        self._two_valued = binaries(model)
-        self._discrete = np.isin(np.arange(count), [*self._two_valued, *model.integers])
-        self._signs = np.isin(np.arange(count), [v for v, low in self._two_valued.items() if low])
+        domains = Domains(model)
+        self._two_valued, self._discrete = domains.two_valued, domains.discrete
+        self._signs = np.isin(np.arange(count), domains.signs)
         self._occurring, self._widths = root.occurring, root.upper - root.lower
         self._nonlinear = np.zeros(count + 1, bool)
-        for polynomial in root.polynomials:
-            self._nonlinear[polynomial.monomials[(polynomial.monomials >= 0).sum(axis=1) > 1]] = (
-                True
-            )
+        for rows in (polynomial.monomials for polynomial in root.polynomials):
+            self._nonlinear[rows[(rows >= 0).sum(axis=1) > 1]] = True
         self._factors = [
             p.monomials[0][p.monomials[0] >= 0] for p in model.equalities if len(p.monomials) == 1
         ]
@@ -70,24 +68,19 @@ class Splitter:
         open_ = (upper - lower > settings.narrowest * sizes) & near & self._occurring
         point = (np.zeros(len(lower)) if estimate is None else estimate.point).clip(lower, upper)
         if estimate is not None and estimate.blame is not None:
-            if found := self._fractional(point, open_, estimate) or self._blamed(
-                box, point, estimate.blame * open_
-            ):
+            found = self._fractional(point, open_, estimate)
+            if found := found or self._blamed(box, point, estimate.blame * open_):
                 return found[:1] if estimate.dear else found
         elif (endless := endless & open_).any():
             ends = np.isfinite([lower, upper]).any(axis=0)
             scores = endless * (1 + self._nonlinear[:-1]) / (1 + sizes) / (1 + ends)
             return [self._at(box, int(scores.argmax()), point)]
         open_ &= self._discrete | self._nonlinear[:-1]
-        shares = np.nan_to_num((upper - lower) / self._widths, nan=1.0) + 1e-9 * np.minimum(
-            upper - lower, 1e9
-        )
+        widths = upper - lower
+        shares = np.nan_to_num(widths / self._widths, nan=1.0) + 1e-9 * np.minimum(widths, 1e9)
+        widest = int(np.where(open_, shares, -1).argmax())
         middle = np.where(endless, point, lower / 2 + upper / 2)
-        return (
-            [self._at(box, int(np.where(open_, shares, -1).argmax()), middle)]
-            if open_.any()
-            else []
-        )
+        return [self._at(box, widest, middle)] if open_.any() else []
 
     def note_gains(self, split: Candidate, gains: list[float], gap: float) -> None:
         """What the two halves gained, of this gap."""
@@ -114,16 +107,10 @@ class Splitter:
         if not open_.any():
             return []
         scores = open_ * (down * self._means(0) + 1e-3) * ((1 - down) * self._means(1) + 1e-3)
-        if estimate.dear and estimate.blame is not None:
-            scores = (
-                open_ * down * (1 - down) * (estimate.blame + 1e-3 * estimate.blame.max() + 1e-300)
-            )
-        return [
-            Candidate(
-                v, 0.0 if self._signs[v] else math.floor(point[v]) + 0.5, (down[v], 1 - down[v])
-            )
-            for v in self._ranked(scores, 0)
-        ]
+        if estimate.dear and (blame := estimate.blame) is not None:
+            scores = open_ * down * (1 - down) * (blame + 1e-3 * blame.max() + 1e-300)
+        cuts = np.where(self._signs, 0.0, np.floor(point) + 0.5).tolist()
+        return [Candidate(v, cuts[v], (down[v], 1 - down[v])) for v in self._ranked(scores, 0)]
 
     def _blamed(self, box: Subproblem, point: Floats, blame: Floats) -> list[Candidate]:
         if not (most := blame.max()) > 0:
@@ -132,23 +119,15 @@ class Splitter:
         return [self._at(box, variable, point) for variable in self._ranked(scores, 2)]
 
     def _at(self, box: Subproblem, variable: int, point: Floats) -> Candidate:
-        low, high, at = (
-            float(box.lower[variable]),
-            float(box.upper[variable]),
-            float(point[variable]),
-        )
+        low, high, at = (float(values[variable]) for values in (box.lower, box.upper, point))
         if variable in self._two_valued:
             return Candidate(variable, (low + high) / 2)
-        tiny = self._settings.nearly_zero * at
+        tiny, whole = self._settings.nearly_zero * at, self._discrete[variable]
         for factors in self._factors if low <= 0 <= high and abs(at) > 1e-9 else ():
             if variable in factors and (point[factors] != 0).all() and low < tiny < high:
-                return Candidate(
-                    variable, math.floor(tiny) + 0.5 if self._discrete[variable] else tiny
-                )
+                return Candidate(variable, math.floor(tiny) + 0.5 if whole else tiny)
         at = self._inside(low, high, at)
-        return Candidate(
-            variable, min(math.floor(at), high - 1) + 0.5 if self._discrete[variable] else at
-        )
+        return Candidate(variable, min(math.floor(at), high - 1) + 0.5 if whole else at)
 
     def _inside(self, low: float, high: float, wish: float) -> float:
         """A point near the wish and well inside. An endless interval is cut ever farther out."""

@@ -29,7 +29,7 @@ class TreeSettings:
     deepest_without_bound: int = 24
     # The share of splits that follow a dive towards a point, once there is one and before.
     diving_share: float = 0.25
-    diving_share_without_point: float = 0.8
+    first_diving_share: float = 0.8
     # The root is tightened again while that shrinks it by as much as a split, up to this often.
     root_rounds: int = 8
     # Tasks at a time on an executor: enough to keep a few workers busy, with little waste.
@@ -50,10 +50,8 @@ class Tree:
         settings: TreeSettings | None = None,
     ) -> None:
         self._search, self._settings = search, settings or TreeSettings()
-        self._grower, self._rounder = (
-            Grower(Chooser(bounders), Splitter(root)),
-            Rounder(root, search),
-        )
+        self._grower = Grower(Chooser(bounders), Splitter(root))
+        self._rounder = Rounder(root, search)
         self._open: list[tuple[float, int, int, Branch]] = []
         self._dive: Branch | None = None
         self._order, self._splits, self._dived = itertools.count(), 0, 0
@@ -116,9 +114,7 @@ class Tree:
     def _step(self) -> None:
         """Split the node with the least bound, or the next one of a dive."""
         search, settings = self._search, self._settings
-        share = (
-            settings.diving_share if search.incumbent.best else settings.diving_share_without_point
-        )
+        share = settings.diving_share if search.incumbent.best else settings.first_diving_share
         branch, self._dive = self._dive, None
         diving = branch is not None or self._dived <= share * self._splits
         branch = branch or heapq.heappop(self._open)[-1]
@@ -133,9 +129,8 @@ class Tree:
             branches.append(heapq.heappop(self._open)[-1])
         # The first tasks are short, so that there soon are enough nodes for all workers.
         splits = settings.task_splits if len(branches) == settings.batch else 2
-        for branch in expand_on_executor(
-            branches, self._grower, self._search, min(settings.task_seconds, self.seconds), splits
-        ):
+        seconds = min(settings.task_seconds, self.seconds)
+        for branch in expand_on_executor(branches, self._grower, self._search, seconds, splits):
             self._record(branch)
 
     def _try_at_root(self, number: int) -> None:
@@ -146,11 +141,8 @@ class Tree:
             halvings = self._grower.ask(trial, number, search)
             if halvings < 0.5 or search.incumbent.closes(trial.own) or search.budget.exhausted:
                 break
-        if (
-            not root.cases
-            or trial.own > self.floor + search.incumbent.slack
-            or search.incumbent.closes(trial.own)
-        ):
+        better = trial.own > self.floor + search.incumbent.slack
+        if better or not root.cases or search.incumbent.closes(trial.own):
             self._root, self._open, self._dive, self._settled = trial, [], None, math.inf
             self._splits = self._dived = 0
             self._record(trial)

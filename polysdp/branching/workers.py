@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def expand_on_executor(
                 grower.expand(branch, search)
             else:
                 vars(branch).update(vars(grown))
-                grower.learn(lessons)
+                for lesson in lessons:
+                    grower.note(*lesson)
                 for point in points:
                     incumbent.offer_point(point)
             yield branch
@@ -52,7 +54,7 @@ def _grow(
     grain: float,
     seconds: float,
     splits: int,
-) -> tuple[Branch, list[tuple[str, tuple[object, ...]]], list[np.ndarray]]:
+) -> tuple[Branch, list[tuple[Any, ...]], list[np.ndarray]]:
     search, end = Search(model, options), grower.chooser.seconds + seconds
     search.incumbent.best, search.incumbent.grain = list(best), grain
     waiting = [(root.bound, 0, root)]

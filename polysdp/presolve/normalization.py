@@ -52,9 +52,8 @@ def normalize(
     scale[chosen] = 2.0 ** np.ceil(np.log2(radius[chosen]) - 0.3)
     shift[chosen] = (np.round(middle / scale * SCALING.grid) * scale / SCALING.grid)[chosen]
     _map_pairs_to_signs(sub, movable, shift, scale)
-    for pair in map(
-        list, sub.model.complex_pairs if sub.model.has_common_phase and not always else []
-    ):
+    pairs = sub.model.complex_pairs if sub.model.has_common_phase and not always else ()
+    for pair in map(list, pairs):
         # Any other change would hide the symmetry that the Hermitian relaxation needs.
         shift[pair], scale[pair] = 0.0, scale[pair].max()
     return rescale(sub, shift, scale)

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from polysdp.certificates.proof import Confine, Cutoff, Eliminate, Flat, Rescale
+from polysdp.certificates.proof import Confine, Cutoff
 from polysdp.modelling.algebra import accumulate, add, multiply, scale, substitute, subtract
 from polysdp.modelling.expansion import plain, quick, quick_terms, tabulate
 from polysdp.modelling.model import ExactPolynomial, Square, Terms
 from polysdp.presolve.narrowing import narrow
 from polysdp.presolve.settings import REDUCTION
-from polysdp.presolve.subproblem import Subproblem
+from polysdp.presolve.subproblem import Subproblem, substitutions
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +26,11 @@ class Written:
 def _written_form(sub: Subproblem) -> Written | None:
     """The written squares in the subproblem's coordinates, if there are any."""
     squares = [square for square in sub.model.squares if square.weight > 0]
-    if (
-        not 0
-        < sum(len(square.root.coefficients) ** 2 for square in squares)
-        <= REDUCTION.most_square_products
-    ):
+    products = sum(len(square.root.coefficients) ** 2 for square in squares)
+    if not 0 < products <= REDUCTION.most_square_products:
         return None
     roots, rest = [quick_terms(square.root) for square in squares], quick_terms(sub.model.objective)
-    for images in _substitutions(sub):
+    for images in substitutions(sub):
         roots = [substitute(root, images) for root in roots]
     for square, root in zip(squares, roots, strict=True):
         accumulate(rest, multiply(root, root), -quick(square.weight))
@@ -73,19 +70,3 @@ def confine(sub: Subproblem, cutoff: float) -> Subproblem:
 
 def _is_bounded(boxed: Subproblem, sub: Subproblem) -> bool:
     return bool(np.isfinite(boxed.upper - boxed.lower)[sub.occurring].all())
-
-
-def _substitutions(sub: Subproblem) -> list[dict[int, Terms]]:
-    found: list[dict[int, Terms]] = []
-    definitions = iter(sub.definitions)
-    for step in sub.steps:
-        if isinstance(step, Eliminate):
-            found.append({step.variable: quick_terms(next(definitions))})
-        elif isinstance(step, Flat):
-            found.append({step.variable: {}})
-        elif isinstance(step, Rescale):
-            lines = enumerate(zip(step.shift.tolist(), step.scale.tolist(), strict=True))
-            found.append(
-                {v: add({(): quick(a), (v,): quick(b)}) for v, (a, b) in lines if (a, b) != (0, 1)}
-            )
-    return found

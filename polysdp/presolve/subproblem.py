@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from polysdp.certificates.proof import Eliminate, Flat, Rescale, Step
-from polysdp.modelling.model import ExactPolynomial, Model
+from polysdp.modelling.algebra import add
+from polysdp.modelling.expansion import plain, quick, quick_terms
+from polysdp.modelling.model import ExactPolynomial, Model, Terms
 from polysdp.presolve.settings import REDUCTION
 from polysdp_relaxations.monomials import evaluate
 from polysdp_solvers.arrays import Floats, Mask
@@ -78,25 +79,32 @@ def restore(sub: Subproblem, z: Floats) -> Floats:
     return x
 
 
+def substitutions(sub: Subproblem) -> list[dict[int, Terms]]:
+    """For each step that changes variables, exactly what it put in their place."""
+    found, definitions = list[dict[int, Terms]](), iter(sub.definitions)
+    for step in sub.steps:
+        if isinstance(step, Eliminate | Flat):
+            value = quick_terms(next(definitions)) if isinstance(step, Eliminate) else {}
+            found.append({step.variable: value})
+        elif isinstance(step, Rescale):
+            lines = enumerate(zip(step.shift.tolist(), step.scale.tolist(), strict=True))
+            moved = ((v, a, b) for v, (a, b) in lines if (a, b) != (0, 1))
+            found.append({v: add({(): quick(a), (v,): quick(b)}) for v, a, b in moved})
+    return found
+
+
 def restore_exactly(sub: Subproblem, z: Floats) -> Floats:
     """`restore` for one point, where that is cheap: the terms of a definition may cancel."""
-    if (
-        not 0
-        < sum(len(value.coefficients) for value in sub.definitions)
-        <= REDUCTION.exactly_restored_terms
-    ):
+    terms = sum(len(value.coefficients) for value in sub.definitions)
+    if not 0 < terms <= REDUCTION.exactly_restored_terms:
         return restore(sub, z)
-    x, definitions = list(map(Fraction, z.tolist())), list(sub.definitions)
-    for step in reversed(sub.steps):
-        if isinstance(step, Rescale):
-            for i in np.flatnonzero((step.shift != 0) | (step.scale != 1)):
-                x[i] = Fraction(step.shift[i]) + Fraction(step.scale[i]) * x[i]
-        elif isinstance(step, Eliminate | Flat):
-            terms = definitions.pop().terms() if isinstance(step, Eliminate) else {}
-            x[step.variable] = Fraction(
-                sum(math.prod((x[i] for i in row), start=c) for row, c in terms.items())
-            )
-    return np.array([float(value) if abs(value) < 1e308 else math.nan for value in x])
+    x = dict(enumerate(map(quick, z.tolist())))
+    for images in reversed(substitutions(sub)):
+        x |= {
+            variable: sum(math.prod((x[i] for i in row), start=c) for row, c in image.items())
+            for variable, image in images.items()
+        }
+    return np.array([float(v) if -1e308 < v < 1e308 else math.nan for v in map(plain, x.values())])
 
 
 def transform(sub: Subproblem, x: Floats) -> Floats:

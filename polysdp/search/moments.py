@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polysdp.certificates.proof import Eliminate, Rescale
-from polysdp.modelling import algebra
-from polysdp.modelling.model import ExactPolynomial, Terms
+from polysdp.modelling.algebra import substitute
+from polysdp.modelling.expansion import plain, quick, quick_terms
+from polysdp.modelling.model import Terms
 from polysdp.presolve.compiled import Compiled
+from polysdp.presolve.subproblem import substitutions
 from polysdp_relaxations.bases.symmetry import character, characters
 from polysdp_relaxations.monomials import evaluate, locate, multiply, table_of
 from polysdp_relaxations.products import reduced
@@ -29,9 +30,9 @@ class RelaxedMoments:
 
     def of(self, polynomials: list[Terms]) -> Floats:
         """The moment of each, or NaN if the relaxation does not hold it."""
-        tables = list(map(self._inward, polynomials))
+        tables = self._inward(polynomials)
         found = self.at(table_of([monomial for terms in tables for monomial in terms]))
-        weights = [float(value) for terms in tables for value in terms.values()]
+        weights = [float(plain(value)) for terms in tables for value in terms.values()]
         owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
         return np.bincount(owners, found * weights, len(tables))
 
@@ -59,25 +60,14 @@ class RelaxedMoments:
         own, found = np.nan_to_num(self.at(basis)), self.at(multiply(basis[:, None], basis[None]))
         return np.where(np.isnan(found), np.outer(own, own), found)
 
-    def _inward(self, terms: Terms) -> Terms:
-        """The polynomial in the variables that the relaxation has, with float coefficients."""
-        sub, definitions = self.compiled.sub, iter(self.compiled.sub.definitions)
-        for step in sub.steps:
-            present = {variable for monomial in terms for variable in monomial}
-            if isinstance(step, Rescale):
-                lines = {k: {(): step.shift[k], (k,): step.scale[k]} for k in present}
-                terms = algebra.substitute(terms, lines)
-            elif isinstance(step, Eliminate):
-                terms = _replaced(terms, step.variable, next(definitions))
-        for square in self.compiled.completed:
-            terms = _replaced(terms, square.variable, square.centre)
-        free = {k for monomial in terms for k in monomial if k not in self.compiled.variables}
-        return algebra.substitute(
-            terms, {k: {(): np.clip(0, sub.lower[k], sub.upper[k])} for k in free}
-        )
-
-
-def _replaced(terms: Terms, variable: int, value: ExactPolynomial) -> Terms:
-    if not any(variable in monomial for monomial in terms):
-        return terms
-    return algebra.substitute(terms, {variable: value.terms()})
+    def _inward(self, polynomials: list[Terms]) -> list[Terms]:
+        """The polynomials in the variables that the relaxation has."""
+        sub, completed = self.compiled.sub, self.compiled.completed
+        free = np.setdiff1d(np.arange(len(sub.lower)), self.compiled.variables).tolist()
+        nearest = np.clip(0, sub.lower, sub.upper)
+        tables = [{row: quick(value) for row, value in terms.items()} for terms in polynomials]
+        changes = substitutions(sub) + [{s.variable: quick_terms(s.centre)} for s in completed]
+        changes.append({variable: {(): quick(nearest[variable].item())} for variable in free})
+        for images in changes:
+            tables = [substitute(terms, images) for terms in tables]
+        return tables

@@ -22,7 +22,7 @@ def conclude(problem: Stated, search: Search, own_point: Floats | None = None) -
     incumbent, budget, options = search.incumbent, search.budget, search.options
     incumbent.add_mirror_images()
     best, sign, tol = incumbent.bound, search.monitor.sign, options.tol
-    bound, rigor, proof = best.value, best.verdict.rigor, best.proof
+    bound, rigor, proof = best.value, best.verdict.rigor, incumbent.escape or best.proof
     gap_between = partial(relative_gap, unit=incumbent.unit)
     found, region = next(iter(incumbent.covered_by(best.verdict)), None), best.verdict.region
     own = None if own_point is None else incumbent.yardstick.assess(own_point)
@@ -35,15 +35,11 @@ def conclude(problem: Stated, search: Search, own_point: Floats | None = None) -
     model, variables = search.model, search.model.labels(problem._given_variables)
     if incumbent.escape is not None:
         status, value, bound, gap = Status.UNBOUNDED, -math.inf, -math.inf, math.inf
-        certificate = Certificate(
-            search.model, incumbent.escape, sign * bound, "exact", x, variables
-        )
+        rigor, region = "exact", None
+    elif found is None:
+        status = Status.INFEASIBLE if bound == math.inf else Status.UNKNOWN
     else:
-        certificate = Certificate(search.model, proof, sign * bound, rigor, x, variables, region)
-        if found is None:
-            status = Status.INFEASIBLE if bound == math.inf else Status.UNKNOWN
-        else:
-            status = Status.OPTIMAL if gap <= tol else Status.FEASIBLE
+        status = Status.OPTIMAL if gap <= tol else Status.FEASIBLE
     decided = status not in (Status.FEASIBLE, Status.UNKNOWN)
     # A relaxation may have been solved for its minimizers, after a proof that needed none.
     own_report = best.report.block_sizes or best.report.nodes or not incumbent.relaxations
@@ -61,7 +57,7 @@ def conclude(problem: Stated, search: Search, own_point: Floats | None = None) -
         x=None if x is None else lifting.own_point(model, x),
         minimizers=[lifting.own_point(model, p) for p in incumbent.points if status == "optimal"],
         extraction=_extraction(search, report) if status is Status.OPTIMAL else report.extraction,
-        certificate=certificate,
+        certificate=Certificate(model, proof, sign * bound, rigor, x, variables, region),
         order=report.order,
         sparsity=report.sparsity,
         block_sizes=report.block_sizes,

@@ -11,24 +11,14 @@ from polysdp.solving.conclusion import conclude
 from polysdp.solving.options import parse_options
 from polysdp.solving.result import Result, Stated
 from polysdp_relaxations.bases.choice import choose_layout
-from polysdp_solvers.errors import ModelError, OptionError
+from polysdp_solvers.errors import ModelError
 
 
 def solve(problem: Stated, given: dict[str, Any], own_point: Any = None) -> Result:
-    """Search, and say what was found."""
+    """Search, and say what was found. `own_point` is kept if the bound proves it optimal."""
     search = Search(problem._model, parse_options(problem._given_variables, given))
     loop.solve(search)
     return conclude(problem, search, own_point)
-
-
-def certify(problem: Stated, x: Any, given: dict[str, Any]) -> Result:
-    """Solve from x, and keep x itself if the bound proves it optimal."""
-    from polysdp.modelling.points import to_point
-
-    if "x0" in given:
-        raise OptionError("certify starts from its own point, so it takes no x0.")
-    point = to_point(problem._given_variables, x)
-    return solve(problem, given | {"x0": point}, point)
 
 
 def relax(problem: Stated, order: int | None, sparsity: str, basis: Any, cliques: Any) -> Prepared:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import ClassVar
 
@@ -47,7 +48,6 @@ class _Ladder(Strategy):
     waits: ClassVar[tuple[float, float]] = 0.3, 0.6
     wide_gap: ClassVar[float] = 0.05
 
-    _wait: float | None = None
     _plans: Iterator[tuple[Subproblem, Plan]] | None = None
     _next: tuple[Subproblem, Plan] | None = None
     _prepared: Prepared | None = None
@@ -64,8 +64,6 @@ class _Ladder(Strategy):
 
     def price(self, allowance: float) -> float:
         search = self.search
-        if self._wait is None:
-            self._wait = self._after_the_tree()
         if allowance < self._wait and self._plans is None:
             return self._wait
         with search.budget.timed("building"):
@@ -87,12 +85,12 @@ class _Ladder(Strategy):
                 self._cost = cost_of(self._prepared)
         return self._price()
 
-    def _after_the_tree(self) -> float:
+    @cached_property
+    def _wait(self) -> float:
         """The allowance that is waited for, where quick nodes are likely to be done sooner."""
         few = self.search.root.reduced.occurring.sum() <= self.few_variables
-        if few or not suits_a_tree(self.search, self.bounders):
-            return 0.0
-        return self.waits[self._is_far]
+        suits = not few and suits_a_tree(self.search, self.bounders)
+        return self.waits[self._is_far] if suits else 0.0
 
     @property
     def _is_far(self) -> bool:
@@ -124,9 +122,8 @@ class Definitions(_Ladder):
     # The degree rises, so the relaxation is small only with very few variables.
     most_left = 5
     highest_degree = 12
-
-    def _after_the_tree(self) -> float:
-        return 0.0
+    # It is too quick to wait for a tree.
+    waits = 0.0, 0.0
 
     def relaxations(self, reduced: Subproblem) -> Iterator[tuple[Subproblem, Plan]]:
         if (sub := put_in_definitions(reduced, self.most_left, self.highest_degree)) is not None:
@@ -147,7 +144,8 @@ class HigherOrders(_Ladder):
 
     def relaxations(self, reduced: Subproblem) -> Iterator[tuple[Subproblem, Plan]]:
         incumbent, given = self.search.incumbent, self.search.options.sparsity
-        first, scaled = [*incumbent.relaxations, Report()][0], normalize(reduced, incumbent.point)
+        first = next(iter(incumbent.relaxations), Report())
+        scaled = normalize(reduced, incumbent.point)
         least = begun = _least_order(scaled)
         if first.sparsity == "cloning" and self._is_last_word(first):
             return

@@ -36,11 +36,8 @@ class AllMinimizers(Strategy):
 
     def close(self) -> None:
         search, incumbent = self.search, self.search.incumbent
-        if (
-            not (incumbent.best and incumbent.settled)
-            or incumbent.escape
-            or search.budget.exhausted
-        ):
+        proved = incumbent.best and incumbent.settled and not incumbent.escape
+        if not proved or search.budget.exhausted:
             return
         model, solved = search.model, incumbent.relaxations or incumbent.bound.report.nodes
         curved = any(degree_of(p) > 1 for p in (*model.equalities, *model.inequalities))
@@ -51,10 +48,8 @@ class AllMinimizers(Strategy):
 
     def _extract(self) -> None:
         search, first = self.search, FirstRelaxation()
-        if (
-            first in self.bounders
-            and least_cost(first.subproblem(search), Plan(), self.cheap) <= self.cheap
-        ):
+        wanted = first in self.bounders
+        if wanted and least_cost(first.subproblem(search), Plan(), self.cheap) <= self.cheap:
             with search.budget.at_most(self.seconds):
                 search.incumbent.offer(first.bound(Node(search.root.boxed), search).bound)
 
@@ -67,15 +62,8 @@ class AllMinimizers(Strategy):
                 return
             parents = search.rng.integers(len(points), size=(4 * self.starts, points.shape[1]))
             mixed = np.unique(np.take_along_axis(points, parents, axis=0), axis=0)
-            same = incumbent.yardstick.is_same
-            new = [
-                x
-                for x in search.rng.permutation(mixed)
-                if not any(same(known, x) for known in points)
-            ]
+            same, mixed = incumbent.yardstick.is_same, search.rng.permutation(mixed)
+            new = mixed[[not any(same(known, x) for known in points) for x in mixed]]
             found = [incumbent.offer_point(x) for x in new]
-            if not (
-                search.local.refine(np.array(new[: self.starts]).reshape(-1, points.shape[1]))
-                | any(found)
-            ):
+            if not (search.local.refine(new[: self.starts]) or any(found)):
                 return

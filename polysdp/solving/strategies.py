@@ -69,11 +69,8 @@ class FirstBounds(Strategy):
             return math.inf
         if self.cost is None:
             with search.budget.timed("building"):
-                self.cost = (
-                    self.waiting[0].careful_cost(node, search)
-                    if suits_a_tree(search, self.bounders)
-                    else 0.0
-                )
+                may_branch = suits_a_tree(search, self.bounders)
+                self.cost = self.waiting[0].careful_cost(node, search) if may_branch else 0.0
         if self.cost <= self.prompt:
             return 0.0
         if self.cost >= (search.budget.time_left if search.options.time_limit else math.inf):
@@ -119,10 +116,8 @@ class Escape(Strategy):
 
     def advance(self) -> None:
         search, self.tried = self.search, True
-        points = list(search.incumbent.points)
-        search.incumbent.escape = find_escape(
-            search.model, points, search.rng, search.budget.deadline
-        )
+        points, deadline = list(search.incumbent.points), search.budget.deadline
+        search.incumbent.escape = find_escape(search.model, points, search.rng, deadline)
 
     def close(self) -> None:
         # A numerical bound says nothing about what lies outside its region.

@@ -148,11 +148,8 @@ def tighten(
             best = best_by_flips(C, np.vstack([best, hyperplane_signs(Y, rng)]))
             goal = replace(goal, energy=min(goal.energy, constant + float(best @ C @ best)))
         values.append(constant + point.value)
-        if (
-            must_stop(dual.bound)
-            or dual.bound >= goal.bound
-            or _forecast(values, horizon) < goal.bound
-        ):
+        closed = dual.bound >= goal.bound
+        if must_stop(dual.bound) or closed or _forecast(values, horizon) < goal.bound:
             break
         if values[-1] < (goal.bound + goal.energy) / 2:
             cliques, multipliers = _with_new_cuts(point, cliques, multipliers, rng, settings)

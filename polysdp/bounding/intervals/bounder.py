@@ -46,9 +46,6 @@ class Bisection(Bounder):
     forms: CentredForms | None = None
     sweeper: Sweeper | None = None
 
-    def accepts(self, search: Search) -> bool:
-        return search.options.leaves_method_open
-
     def start(self, root: Subproblem, search: Search) -> Bounder | None:
         if not len(root.lower) or root.occurring.sum() > self.settings.most_variables:
             return None

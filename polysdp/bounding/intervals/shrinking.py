@@ -19,12 +19,8 @@ class Shrinking:
     def __init__(self, node: Node, system: System, sweeper: Sweeper, level: float) -> None:
         self._node, self._system, self._sweeper, self.level = node, system, sweeper, level
         self.box = system.snap(np.array([node.sub.lower, node.sub.upper]))
-        self.moves, self.cutoff, self.seconds, self.empty = (
-            list(node.moves),
-            node.cutoff,
-            0.0,
-            False,
-        )
+        self.moves, self.cutoff = list(node.moves), node.cutoff
+        self.seconds, self.empty = 0.0, False
         if (self.box[0] > self.box[1]).any():
             self.record(moves.move(Move.DISCARD))
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from polysdp.bounding.interface import Bounded, Bounder, Node
 from polysdp.bounding.intervals.expansion import expanded_terms
@@ -42,6 +42,7 @@ class LinearRelaxation(Bounder):
 
     for_whole = False
     for_nodes = True
+    tightens: ClassVar[bool] = False
     settings: LinearSettings = LinearSettings()
     lifting: "Lifting | None" = None
 
@@ -65,35 +66,27 @@ class LinearRelaxation(Bounder):
         return 2e-3 + 5e-7 * self.lifting.expansion.size
 
     def bound(self, node: Node, search: Search) -> Bounded:
-        return self._relax(node, search, False)
-
-    def _relax(self, node: Node, search: Search, tighten: bool) -> Bounded:
         from polysdp.bounding.linear.node import LinearNode
 
         assert self.lifting is not None
+        warm = node.memory.get(LinearRelaxation)
         with search.budget.timed("solving"):
-            work = LinearNode(
-                self.lifting, node, search, self.settings, node.memory.get(LinearRelaxation)
-            )
+            work = LinearNode(self.lifting, node, search, self.settings, warm)
             work.relax()
-            if tighten:
+            if self.tightens:
                 work.tighten()
             bounded, warm = work.answer()
-        shrunk = bounded.shrunk
-        return replace(
-            bounded,
-            shrunk=shrunk and replace(shrunk, memory={**node.memory, LinearRelaxation: warm}),
-        )
+        memory = {**node.memory, LinearRelaxation: warm}
+        return replace(bounded, shrunk=bounded.shrunk and replace(bounded.shrunk, memory=memory))
 
 
 @dataclass(frozen=True, eq=False)
 class LinearTightening(LinearRelaxation):
     """That, and then the least and the greatest value of each variable in a product."""
 
+    tightens = True
+
     def cost(self, node: Node, search: Search) -> float:
         assert self.lifting is not None
         count = int((self.lifting.nonlinear & (node.sub.lower < node.sub.upper)).sum())
         return super().cost(node, search) * (2 + count / 4) if count else math.inf
-
-    def bound(self, node: Node, search: Search) -> Bounded:
-        return self._relax(node, search, True)

@@ -1,7 +1,6 @@
 """One relaxation of one subproblem: build it, solve it, round it, and prove its bound."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,7 +19,7 @@ from polysdp.search.moments import RelaxedMoments
 from polysdp.search.state import Search
 from polysdp_solvers import engines, spectral
 from polysdp_solvers.arrays import Floats
-from polysdp_solvers.control import Progress, Settings, Solution, StopReason
+from polysdp_solvers.control import Solution, StopReason
 
 
 def attempt(sub: Subproblem, plan: Plan, search: Search, node: State | None = None) -> Bound:
@@ -72,41 +71,20 @@ def finish(prover: Prover, solution: Solution) -> None:
         certificate_search.polish(prover, solution.S)
 
 
-def _is_patient(prover: Prover) -> bool:
-    """Unless asked, minutes are not spent on a relaxation whose bound is nearly reached."""
-    options, incumbent = prover.search.options, prover.search.incumbent
-    asked = options.fixes_relaxation or options.time_limit is not None
-    return asked or incumbent.gap(prover.bound.value) > ATTEMPT.fair_gap
-
-
-def _until_shown_loose(prover: Prover, settings: Settings) -> Settings:
-    """End a first-order run, whose last digits come slowly, once they cannot close the gap."""
-    compiled, incumbent = prover.compiled, prover.search.incumbent
-    accurate = {engine.name for engine in engines.allowed("auto") if engine.accurate}
-
-    def observe(progress: Progress) -> StopReason | None:
-        values = progress.primal_value, progress.dual_value
-        left = (incumbent.value - compiled.offset) / compiled.scale - max(values)
-        doubt = abs(values[0] - values[1]) + progress.residual * (1 + abs(values[0]))
-        loose = doubt < ATTEMPT.loose_share * left < math.inf and progress.phase not in accurate
-        return settings.stop_requested(progress) or (StopReason.CONVERGED if loose else None)
-
-    return replace(settings, observer=observe)
-
-
 def _run_engines(prover: Prover, start: tuple[Floats, Floats] | None) -> Solution:
     search, program, options = prover.search, prover.program, prover.search.options
-    may, quiet = engines.allowed(options.solver), not prover.at_root
-    small = max(program.cone.sizes) <= ATTEMPT.small_block and any(e.accurate for e in may)
+    accurate = any(engine.accurate for engine in engines.allowed(options.solver))
+    small = accurate and max(program.cone.sizes) <= ATTEMPT.small_block
     tol = min(options.tol / 10, 1e-9) if small else max(options.tol / 10, 1e-12)
-    settings = search.engine_settings(tol, quiet)
-    if not (quiet or options.fixes_relaxation or len(may) == 1):
-        settings = _until_shown_loose(prover, settings)
+    settings = search.engine_settings(tol, quiet=not prover.at_root)
     # Where the certificate search has failed, rank one is unlikely and rounding will not help.
-    hopeful = start is None and not quiet
-    turns = engines.schedule(program, settings, hopeful, options.solver, _is_patient(prover))
+    hopeful = start is None and prover.at_root
+    # Unless asked, minutes are not spent on a relaxation whose bound is nearly reached.
+    asked = options.fixes_relaxation or options.time_limit is not None
+    patient = asked or search.incumbent.gap(prover.bound.value) > ATTEMPT.fair_gap
+    turns = engines.schedule(program, settings, hopeful, options.solver, patient)
     # After an accurate engine the others only add digits, which the minimizers give sooner.
-    if turns[0].traits.accurate and (quiet or not options.fixes_relaxation):
+    if turns[0].traits.accurate and not (prover.at_root and options.fixes_relaxation):
         turns = turns[:1]
     needs_trace = any(turn.traits.needs_trace_bound for turn in turns)
     trace = box_trace_bound(prover.compiled, prover.relaxation) if needs_trace else None

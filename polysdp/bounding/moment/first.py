@@ -34,6 +34,9 @@ class FirstRelaxation(Bounder):
     # A problem this large that has a bound already gets only the default time, and no refusal.
     many_variables: int = 500
 
+    def accepts(self, search: Search) -> bool:
+        return True
+
     def cost(self, node: Node, search: Search) -> float:
         return self.nominal_seconds
 

@@ -143,11 +143,8 @@ class Prover:
             return
         if level < math.inf:
             identity = replace(identity, level=min(level, search.incumbent.value))
-        patience = (
-            math.inf
-            if search.options.fixes_relaxation
-            else max(PROVER.repair_seconds, search.budget.elapsed)
-        )
+        patience = max(PROVER.repair_seconds, search.budget.elapsed)
+        patience = math.inf if search.options.fixes_relaxation else patience
         deadline = min(search.budget.deadline, time.monotonic() + patience)
         loss = (search.incumbent.slack or search.options.tol * search.incumbent.unit) / 4
         with search.budget.timed("checking"):

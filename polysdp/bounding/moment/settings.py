@@ -15,8 +15,6 @@ class AttemptSettings:
     nearly_tight: float = 1e-3
     # Unless asked, minutes are not spent on a relaxation when the gap is already this small.
     fair_gap: float = 0.02
-    # A relaxation is taken to be loose when an iterate's error is this share of the gap left.
-    loose_share: float = 0.1
     # On blocks this small, an accurate engine's extra digits cost next to nothing.
     small_block: int = 60
     # Taking apart a larger moment matrix costs more than solving for it.

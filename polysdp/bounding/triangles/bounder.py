@@ -65,9 +65,6 @@ class TriangleCuts(Bounder):
     system: System | None = None
     expansion: Expansion | None = None
 
-    def accepts(self, search: Search) -> bool:
-        return search.options.leaves_method_open
-
     def start(self, root: Subproblem, search: Search) -> Bounder | None:
         count, rows = int(root.occurring.sum()), root.model.objective.monomials
         products = int(((rows >= 0).sum(axis=1) == 2).sum())

@@ -52,7 +52,7 @@ def direct_solver(
     if inverse is not None:
         pairs.append((coupling @ inverse, coupling.T.tocsr()))
     if inverse is not None and not program.cone.kernels and _is_sparse(pairs, rows):
-        own = (sparse.csr_array(_own_parts(V[None])[0]) for run in vectors for V in run)
+        own = (sparse.csr_array(part) for run in vectors for part in _own_parts(run))
         K = sparse.block_diag(list(own)) + mixing @ sum(a @ b for a, b in pairs) @ mixing.T
         return sparse_factor(K, np.full(rows, COMPLEMENT.ridge), deadline)
     require_time(cholesky_seconds(rows), deadline)
@@ -66,7 +66,7 @@ def direct_solver(
         K = np.ascontiguousarray(mixing @ (mixing @ K).T)
     start = 0
     for V in (block for run in vectors for block in run):
-        _add_own_part(K[start : start + V.size, start : start + V.size], V)
+        _own_parts(V[None], K[None, start : start + V.size, start : start + V.size])
         start += V.size
     if program.cone.kernels:
         K = restrict(np.ascontiguousarray(restrict(K).T))
@@ -127,22 +127,14 @@ def _assembly_seconds(program: IndexedProgram) -> float:
     return 4 * SCHUR.entry * sum((size * (size + 1) / 2) ** 2 for size in program.cone.sizes)
 
 
-def _own_parts(V: Floats) -> Floats:
-    """J J* for each block of a run."""
+def _own_parts(V: Floats, K: Floats | None = None) -> Floats:
+    """J J* for each block of a run. If there is a K, it is added to that in place."""
     count, size, columns = V.shape
-    own = V[:, :, None, None, :] / 2 * V.transpose(0, 2, 1)[:, None, :, :, None]
-    own = own.reshape(count, size * columns, size * columns)
-    diagonal = np.arange(size * columns)
-    own[:, diagonal, diagonal] += 0.5
-    return np.asarray(own)
-
-
-def _add_own_part(K: Floats, V: Floats) -> None:
-    """Add J J* of one block, without a second array of that size."""
-    columns = V.shape[1]
+    K = np.zeros((count, size * columns, size * columns)) if K is None else K
     for a, b in product(range(columns), repeat=2):
-        K[a::columns, b::columns] += np.outer(V[:, b] / 2, V[:, a])
-    K[np.diag_indices(len(K))] += 0.5
+        K[:, a::columns, b::columns] += V[:, :, None, b] / 2 * V[:, None, :, a]
+    np.einsum("kii->ki", K)[:] += 0.5
+    return K
 
 
 def _is_sparse(pairs: list[tuple[Sparse, Sparse]], rows: int) -> bool:
