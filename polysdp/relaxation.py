@@ -104,10 +104,8 @@ class Relaxation:
         bases = []
         for _, basis in built.layout.blocks():
             own, mixing = rows_in_monomials(built.phases, basis)
-            monomials, q = (
-                [sympy.Mul(*(symbols[k] for k in row)) for row in own.tolist()],
-                mixing.tocoo(),
-            )
+            monomials = [sympy.Mul(*(symbols[k] for k in row)) for row in own.tolist()]
+            q = mixing.tocoo()
             rows = [sympy.S.Zero] * len(basis)
             for row, column, value in zip(q.row, q.col, q.data, strict=True):
                 exact = sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)

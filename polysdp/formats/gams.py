@@ -175,12 +175,8 @@ class _Reader:
                 self.known.kinds[variables[name.lower()]] = kind
 
     def _definition(self, name: str, line: int) -> None:
-        tokens, parser, key, equations = (
-            self.tokens,
-            self.parser,
-            name.lower(),
-            self.known.equations,
-        )
+        tokens, parser = self.tokens, self.parser
+        key, equations = name.lower(), self.known.equations
         if key not in self.known.declared:
             raise tokens.error(f"{shown(name)} is not a declared equation.", line)
         if key in equations:

@@ -112,10 +112,8 @@ class Duals:
 
     def _of_matrix(self, constraint: Semidefinite, rows: Rows) -> Any:
         triangle, doubled = rows.triangle(constraint)
-        wanted, source = (
-            step_key("factor", list(map(in_fractions, triangle)), ()),
-            self._model.source,
-        )
+        wanted = step_key("factor", list(map(in_fractions, triangle)), ())
+        source = self._model.source
         for step in source.steps if source else ():
             if source and step_key(step.kind, step.arguments, step.numbers) == wanted:
                 first = source.numbers[step.variables[0]]

@@ -68,10 +68,8 @@ def undo_shift(sub: Subproblem) -> Subproblem:
 
 def centre_far_box(sub: Subproblem) -> Subproblem:
     """Shift, by whole numbers, each variable whose box is far from 0 beside its width."""
-    middle, width = (
-        np.nan_to_num([sub.lower, sub.upper], posinf=0, neginf=0).mean(axis=0),
-        sub.upper - sub.lower,
-    )
+    middle = np.nan_to_num([sub.lower, sub.upper], posinf=0, neginf=0).mean(axis=0)
+    width = sub.upper - sub.lower
     far = sub.occurring & (np.abs(middle) > SCALING.far * np.maximum(width, 1))
     if sub.empty or not far.any() or expanded_size(sub) > 50 * SCALING.most_centred_terms:
         return sub

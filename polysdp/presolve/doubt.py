@@ -112,10 +112,8 @@ def without_noise(sub: Subproblem) -> Subproblem:
             pinned.update(variables_of(constraint).tolist())
         return LEFT_OUT
 
-    equalities, inequalities = (
-        tuple(map(kept, model.equalities)),
-        tuple(map(kept, model.inequalities)),
-    )
+    equalities = tuple(map(kept, model.equalities))
+    inequalities = tuple(map(kept, model.inequalities))
     if (equalities, inequalities) == (model.equalities, model.inequalities):
         return sub
     # The box, which has a margin, stands in for them.

@@ -30,10 +30,8 @@ class Catalogue:
     ) -> None:
         self.settings = settings
         self._equations, self.landscape, self.radius = equations, landscape, radius
-        self.system, self.sizes = (
-            landscape.constraints,
-            np.minimum(typical_sizes(landscape), radius),
-        )
+        self.system = landscape.constraints
+        self.sizes = np.minimum(typical_sizes(landscape), radius)
         self.linearization, self._judge = Linearization(self.system), Judge(landscape)
         self.isolated = self.radii = self.singular = np.zeros((0, len(self.sizes)))
         self._inside: list[bool] = []

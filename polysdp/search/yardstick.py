@@ -161,10 +161,8 @@ class Yardstick:
         if not any(np.append(far, False)[table.monomials].any() for table in tables):
             return None
         scales = np.where(far, np.maximum(self.sizes, 1), np.maximum(np.abs(x), self.sizes))
-        scales, worst = (
-            np.where(self.sizes > 0, scales, np.maximum(scales, settings.fixed_scale)),
-            0.0,
-        )
+        scales = np.where(self.sizes > 0, scales, np.maximum(scales, settings.fixed_scale))
+        worst = 0.0
         point, reach = _exact_point(x), np.abs(x)
         for number, constraint in enumerate(constraints):
             value = float(_exact_value(constraint, point))

@@ -59,11 +59,9 @@ class SOSProgram:
         for name in program.unknowns:
             made.unknown(name)
         made._constraints = list(map(Constraint, program.conditions))
-        made._identities, made._cost, made._sense = (
-            list(program.identities),
-            program.cost,
-            program.sense,
-        )
+        made._identities = list(program.identities)
+        made._cost = program.cost
+        made._sense = program.sense
         return made
 
     @property

@@ -248,9 +248,7 @@ def _from_real_unknowns(phases: Phases, table: Integers) -> Sparse:
 
     This makes real polynomials of monomials, and conjugate moments of real unknowns.
     """
-    own, mirror = (
-        np.arange(len(table)),
-        locate(phases.conjugates(table), table, phases.variable_count),
-    )
+    own = np.arange(len(table))
+    mirror = locate(phases.conjugates(table), table, phases.variable_count)
     values = np.repeat([0.5 + 0.5j, 0.5 - 0.5j], len(table))
     return sparse.csr_array((values, (np.tile(own, 2), np.append(own, mirror))), (len(table),) * 2)

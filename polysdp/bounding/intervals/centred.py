@@ -13,10 +13,8 @@ class CentredForms:
     def __init__(self, system: System) -> None:
         self.system, self.expansion = system, Expansion(system, system.constraints)
         expansion, constraints = self.expansion, system.constraints
-        self._starts, self._even = (
-            expansion.starts[:-1],
-            (expansion.odd[expansion.columns] < 0).all(axis=1, keepdims=True),
-        )
+        self._starts = expansion.starts[:-1]
+        self._even = (expansion.odd[expansion.columns] < 0).all(axis=1, keepdims=True)
         self._equality = np.array([constraint.equality for constraint in constraints])
         self._numbers = np.array([constraint.number for constraint in constraints])
         monomials = expansion.monomials[expansion.columns]

@@ -83,10 +83,8 @@ class LinearNode:
         )
         reason = rows.reason(best)
         if (rounded := self._lifting.system.rounded(value)) > self._value:
-            self._value, self._leaf = (
-                rounded,
-                (*path.moves, moves.move(Move.DISCARD, value, **reason)),
-            )
+            self._value = rounded
+            self._leaf = (*path.moves, moves.move(Move.DISCARD, value, **reason))
         if not self._closed and path.level < math.inf:
             self._shrink(program, best)
 

@@ -76,14 +76,10 @@ class Rows:
             own, ends = [table[used] for table in tables], used.sum(axis=1).cumsum()
             scales = np.append(scales, _scales(own[1], own[2], np.append(0, ends[:-1]), own[0]))
             columns, values, masses = map(np.append, (columns, values, masses), own)
-            rows, starts = (
-                np.where(ids < 0, len(doubts) - 1 - ids, ids),
-                np.append(starts, starts[-1] + ends),
-            )
-            ids, doubts = (
-                np.where(ids < 0, ids - len(self.cuts), ids),
-                np.append(doubts, np.zeros(len(cuts))),
-            )
+            rows = np.where(ids < 0, len(doubts) - 1 - ids, ids)
+            starts = np.append(starts, starts[-1] + ends)
+            ids = np.where(ids < 0, ids - len(self.cuts), ids)
+            doubts = np.append(doubts, np.zeros(len(cuts)))
             self.cuts, self._roots = self.cuts + cuts, np.concatenate([self._roots, roots])
         lengths = starts[rows + 1] - starts[rows]
         firsts, owners = lengths.cumsum() - lengths, np.arange(len(rows)).repeat(lengths)

@@ -118,10 +118,8 @@ class Separator:
     def tangents(self, z: Floats, centre: Floats, radius: Floats) -> tuple[Cuts, Floats]:
         """For each axis the tangent at a solution, and by how much that is below it."""
         axes, x = self._axes, centre + radius * z[1 : len(centre) + 1]
-        weights, at = (
-            axes.weights.copy(),
-            np.vecdot(axes.weights, np.append(x, 0.0)[axes.variables]),
-        )
+        weights = axes.weights.copy()
+        at = np.vecdot(axes.weights, np.append(x, 0.0)[axes.variables])
         gap = axes.gap & (np.abs(at) < 2.0**30)
         weights[:, 0] = -np.where(gap, np.floor(at) + 0.5, at)
         return self._measured(Cuts(axes.variables, weights, gap), z, centre, radius)

@@ -115,10 +115,8 @@ class TriangleCuts(Bounder):
             value, multipliers, roots = _dual_bound(problem, names, matrix, last)
             if best is None or value > best[0]:
                 best = value, names, multipliers, roots
-            last, seconds = (
-                replace(last, multipliers=last.multipliers / matrix.scales),
-                seconds + spent,
-            )
+            last = replace(last, multipliers=last.multipliers / matrix.scales)
+            seconds += spent
             if not node.depth:
                 search.report("branching")
             if number % settings.rounding_period == 2:
@@ -159,10 +157,8 @@ class TriangleCuts(Bounder):
     def _start(
         self, problem: Quadratics, C: Floats, warm: _Warm | None
     ) -> tuple[Integers, Iterate]:
-        size, penalty = (
-            problem.size,
-            self.settings.penalty * float(np.linalg.norm(C)) / problem.size,
-        )
+        size = problem.size
+        penalty = self.settings.penalty * float(np.linalg.norm(C)) / problem.size
         if warm is None:
             names = problem.first_names()
             return names, Iterate(np.eye(size), np.zeros_like(C), np.zeros(len(names)), penalty)
@@ -191,10 +187,8 @@ def _dual_bound(
     S = (upper + upper.T) / 2
     value, S[0, 0] = S[0, 0] - last.S[0, 0], last.S[0, 0]
     eigenvalues, vectors = np.linalg.eigh(S)
-    roots, multipliers = (
-        (vectors * np.sqrt(eigenvalues - min(eigenvalues[0], 0))).T,
-        last.multipliers / matrix.scales,
-    )
+    roots = (vectors * np.sqrt(eigenvalues - min(eigenvalues[0], 0))).T
+    multipliers = last.multipliers / matrix.scales
     left = S - roots.T @ roots
     np.fill_diagonal(left, np.minimum(left.diagonal(), 0))
     mass = (

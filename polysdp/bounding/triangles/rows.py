@@ -95,10 +95,8 @@ class Quadratics:
 
     def matrix(self, names: Integers) -> Matrix:
         """The rows, whose names are sorted."""
-        size, (own, intervals, triangles) = (
-            self.size,
-            (names[names[:, 0] == k, 1:] for k in range(3)),
-        )
+        size = self.size
+        own, intervals, triangles = (names[names[:, 0] == k, 1:] for k in range(3))
         rows = self._own[own[:, 0]].tocoo()
         chosen = own[rows.row, 1] >= 0
         side, columns = own[rows.row[chosen], 1], rows.col[chosen]
@@ -116,10 +114,8 @@ class Quadratics:
         cliques = Cliques.of(
             size, self.local[triangles // 2], np.where(triangles < 0, 1, 1 - 2 * (triangles % 2))
         )
-        B, numbers = (
-            cliques.inequalities()[0].tocoo(),
-            len(names) - len(triangles) + np.arange(len(triangles)),
-        )
+        B = cliques.inequalities()[0].tocoo()
+        numbers = len(names) - len(triangles) + np.arange(len(triangles))
         parts += [
             (numbers[B.row], B.col, np.sign(B.data)),
             (numbers, 0 * numbers, np.ones(len(numbers))),

@@ -32,10 +32,8 @@ def iterate(C: Floats, matrix: Matrix, start: Iterate, steps: int) -> tuple[Iter
     """
     size, A = len(C), matrix.A
     used = np.unique(A.indices[A.indices > 0])
-    mirrored, weights = (
-        used % size * size + used // size,
-        np.where(used % (size + 1), math.sqrt(2), 1.0),
-    )
+    mirrored = used % size * size + used // size
+    weights = np.where(used % (size + 1), math.sqrt(2), 1.0)
     B, floor = A[:, used] @ sparse.diags_array(1 / weights), -A[:, [0]].toarray().ravel()
     ceiling = np.where(matrix.equality, floor, np.inf)
     system = sparse.block_array(

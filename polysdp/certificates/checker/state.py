@@ -98,10 +98,8 @@ class State:
             return None
         # A few coefficients show if it is no coarser than the root's, or than the floats.
         sample = objective.last(40)[(objective.rows[-40:] >= 0).any(axis=1)]
-        coarsest, root = (
-            _divisor(sample) * (2 if signs.any() else 1),
-            self.root and self.root.lattice,
-        )
+        coarsest = _divisor(sample) * (2 if signs.any() else 1)
+        root = self.root and self.root.lattice
         if len(objective.rows) > 1000 and coarsest <= (
             root[1] if root else max(abs(sample)) / 2**44
         ):

@@ -84,10 +84,8 @@ def _doubtful(tables: tuple[ExactPolynomial, ...], x: Array, kind: str) -> Itera
     if len(tables) < 20:
         return range(len(tables))
     owners = np.repeat(np.arange(len(tables)), [len(table.coefficients) for table in tables])
-    coefficients, least = (
-        np.concatenate([t.coefficients for t in tables]),
-        np.full(len(tables), np.inf),
-    )
+    coefficients = np.concatenate([t.coefficients for t in tables])
+    least = np.full(len(tables), np.inf)
     np.minimum.at(least, owners, abs(coefficients))
     rows = stack([table.monomials for table in tables])
     with np.errstate(all="ignore"):

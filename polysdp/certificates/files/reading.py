@@ -231,10 +231,8 @@ class _Reader:
             return Proof(steps, self.boxes(record["boxes"]))
         if "split" in record:
             require("identity" not in record, "a node has both a split and an identity")
-            variable, point = (
-                _field(record["split"], "variable", int),
-                _number(record["split"], "point"),
-            )
+            variable = _field(record["split"], "variable", int)
+            point = _number(record["split"], "point")
             return Proof(steps, Split(variable, point, Proof(), Proof()))
         return Proof(steps, self.identity(record["identity"]) if "identity" in record else None)
 

@@ -228,10 +228,8 @@ class SwitchSearch:
         if not outside[0]:
             return np.asarray(points[~outside])
         self._constrained = True
-        mixed, corrected = (
-            MixedSearch(landscape),
-            points[outside][: self._settings.corrected_points],
-        )
+        mixed = MixedSearch(landscape)
+        corrected = points[outside][: self._settings.corrected_points]
         found = [points[~outside]]
         for _ in range(self._settings.corrections):
             found.append(mixed.solve_fixed(corrected))

@@ -61,10 +61,8 @@ class SequentialLinear:
         columns = np.r_[variables[own], count + np.arange(len(elastic))][order].astype(np.int32)
         starts = np.searchsorted(np.r_[owners[own] - 1, elastic][order], np.arange(rows))
         signs, none = np.r_[np.ones(rows), -np.ones(equalities)], np.zeros(len(elastic))
-        sizes, kinds = (
-            (count + len(none), rows, len(columns), 2, 1, 0.0),
-            np.zeros(count + len(none), np.int32),
-        )
+        sizes = (count + len(none), rows, len(columns), 2, 1, 0.0)
+        kinds = np.zeros(count + len(none), np.int32)
         curved = self._curved(lower < upper)
         limits, last, basis = np.where(curved, settings.first_limit, 1e3), np.zeros(count), None
         least, idle, scales = np.inf, 0, None
@@ -83,10 +81,8 @@ class SequentialLinear:
             cost = np.concatenate(
                 [np.bincount(variables[~own], slopes[~own], count), none + settings.penalty]
             )
-            low, high = (
-                np.maximum((lower - x) / ranges, -limits),
-                np.minimum((upper - x) / ranges, limits),
-            )
+            low = np.maximum((lower - x) / ranges, -limits)
+            high = np.minimum((upper - x) / ranges, limits)
             ends = (
                 np.concatenate([low, none]),
                 np.concatenate([high, none + np.inf]),
@@ -108,10 +104,8 @@ class SequentialLinear:
             self.seconds += 8e-4 + 5e-7 * len(columns)
             if not (solution := highs.getSolution()).value_valid:
                 break
-            basis, (step, shortfalls) = (
-                highs.getBasis(),
-                np.split(np.array(solution.col_value), [count]),
-            )
+            basis = highs.getBasis()
+            step, shortfalls = np.split(np.array(solution.col_value), [count])
             x, violation = (x + step * ranges).clip(lower, upper), shortfalls.sum()
             idle = idle + 1 if violation > max(0.9 * least, 1e-9) else 0
             least = violation if violation <= 1e-9 or not idle else least

@@ -28,10 +28,8 @@ def fit_each(manifold: Manifold, forms: Floats, starts: Floats, steps: int) -> F
                 bases.append(np.zeros((count, size, tangents.shape[-1])))
                 bases[-1][:, variables.ravel()] = tangents[:, k]
         T = np.concatenate(bases, axis=2)
-        hessian, slope = (
-            T.mT @ quadratic @ T,
-            T.mT @ (quadratic @ x.reshape(count, size, 1) + linear),
-        )
+        hessian = T.mT @ quadratic @ T
+        slope = T.mT @ (quadratic @ x.reshape(count, size, 1) + linear)
         # A subset of the data may leave some directions undetermined.
         hessian += (1e-10 * hessian.trace(0, 1, 2) + 1e-100)[:, None, None] * np.eye(T.shape[2])
         move = (T @ np.linalg.solve(hessian, slope)).ravel()

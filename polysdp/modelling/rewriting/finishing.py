@@ -75,10 +75,8 @@ def finish(draft: Model, rewriter: Rewriter) -> Finished:
         finished.equalities += (_row(step, terms) for terms in equalities)
         finished.inequalities += (_row(step, terms) for terms in inequalities)
         assert step.kind != "wave"
-        arguments, counts = (
-            tuple(map(tabulate, step.arguments)),
-            map(len, (equalities, inequalities)),
-        )
+        arguments = tuple(map(tabulate, step.arguments))
+        counts = map(len, (equalities, inequalities))
         definitions.append(Definition(step.kind, step.variables, arguments, step.numbers, *counts))
     binaries = [number for step, _, _ in stated for number in binary_variables(step)]
     finished.model = replace(

@@ -83,10 +83,8 @@ def _path(form: Inequality, fronts: list[Front]) -> Iterator[_Iterate]:
     x, y, tau, kappa = np.zeros(len(c)), np.zeros(len(b)), 1.0, 1.0
     for _ in range(PATH.most_steps):
         diagonal = scaling.diagonal
-        S, Z = (
-            scaling.congruence(scaling.R, diagonal),
-            scaling.congruence(scaling.Q, diagonal, True),
-        )
+        S = scaling.congruence(scaling.R, diagonal)
+        Z = scaling.congruence(scaling.Q, diagonal, True)
         sums, levels, slack = G.T @ Z + A.T @ y, A @ x, G @ x - S
         misses = c * tau - sums, b * tau - levels, h * tau + slack
         primal, dual, size = c @ x, b @ y - h @ Z, primal_size * dual_size

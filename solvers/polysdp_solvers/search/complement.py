@@ -100,10 +100,8 @@ def sparse_solver(
         format="csr",
     )
     matrix, spanned = Multifrontal(fronts), np.concatenate([(V @ V.mT).ravel() for V in vectors])
-    blocks, across = (
-        Schur(cone, sparse.csr_array(embedding.matrix()), matrix),
-        COMPLEMENT.ridge / (0.5 + COMPLEMENT.ridge),
-    )
+    blocks = Schur(cone, sparse.csr_array(embedding.matrix()), matrix)
+    across = COMPLEMENT.ridge / (0.5 + COMPLEMENT.ridge)
     blocks.add(cone.identity() - (1 - across) * spanned)
     blocks.add(np.sqrt(COMPLEMENT.ridge / (1 + COMPLEMENT.ridge) - across**2) * spanned)
     penalties = COMPLEMENT.penalty / (E @ program.reach).diagonal().clip(1e-30)
