@@ -10,7 +10,7 @@ class PropagationSettings:
     # A bound that gains less than this share of the width is not worth another round.
     least_gain: float = 0.01
     # Of the size of a row's terms. The checker needs 2^-42 an operation, and float data 2^-46.
-    margin: float = 2.0**-33
+    margin: float = 2.0**-32
     # Bounds outside this range of sizes are of no use, and rounding treats them differently.
     smallest: float = 1e-30
     largest: float = 1e30

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polysdp.bounding.intervals.sweeps import Sweeper
+from polysdp.bounding.intervals.propagation import TreePropagator
 from polysdp.bounding.intervals.system import System
 from polysdp.certificates.checker.state import replay
 from polysdp.presolve.elimination import eliminate
@@ -123,6 +123,6 @@ def test_a_node_of_a_tree_gets_its_first_bounds_from_a_disc():
     root = start(model("xy", "x", inequalities=["4 - x**2 - (y - 1)**2"]))
     boxes = np.array([root.lower, root.upper])[:, :, None]
     with np.errstate(all="ignore"):
-        after, _, changed = Sweeper(System(root)).sweep(boxes, np.inf)
+        after, _, changed = TreePropagator(System(root)).sweep(boxes, np.inf)
     assert changed.tolist() == [0]
     np.testing.assert_allclose(after[:, :, 0], [[-2, -1], [2, 3]])

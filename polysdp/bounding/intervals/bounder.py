@@ -9,7 +9,7 @@ from polysdp.bounding import moves
 from polysdp.bounding.interface import Bounded, Bounder, Node
 from polysdp.bounding.intervals.centred import CentredForms
 from polysdp.bounding.intervals.expansion import expanded_terms
-from polysdp.bounding.intervals.sweeps import Sweeper
+from polysdp.bounding.intervals.propagation import TreePropagator
 from polysdp.bounding.intervals.system import System
 from polysdp.certificates.checker import Verdict
 from polysdp.certificates.proof import Boxes, Move, Table
@@ -44,7 +44,7 @@ class Bisection(Bounder):
     for_nodes = True
     settings: IntervalSettings = IntervalSettings()
     forms: CentredForms | None = None
-    sweeper: Sweeper | None = None
+    propagator: TreePropagator | None = None
 
     def start(self, root: Subproblem, search: Search) -> Bounder | None:
         if not len(root.lower) or root.occurring.sum() > self.settings.most_variables:
@@ -52,34 +52,34 @@ class Bisection(Bounder):
         if sum(expanded_terms(p.monomials) for p in root.polynomials) > self.settings.most_terms:
             return None
         system = System(root)
-        return replace(self, forms=CentredForms(system), sweeper=Sweeper(system, 0.2))
+        return replace(self, forms=CentredForms(system), propagator=TreePropagator(system, 0.2))
 
     def cost(self, node: Node, search: Search) -> float:
         return self.settings.seconds
 
     def bound(self, node: Node, search: Search) -> Bounded:
-        assert self.forms is not None and self.sweeper is not None
+        assert self.forms is not None and self.propagator is not None
         system, box = self.forms.system, np.array([node.sub.lower, node.sub.upper])
         box = np.where(system.root.occurring, system.snap(box), 0.0)
         if not (np.abs(box) < 2.0**52).all():
             return Bounded(seconds=self.settings.seconds / 100)
         with search.budget.timed("solving"):
             parts = _Parts(box)
-            seconds = self._bisect(parts, self.forms, self.sweeper, search)
+            seconds = self._bisect(parts, self.forms, self.propagator, search)
             tree = parts.tree()
         verdict = Verdict(system.rounded(float(tree.levels.min())), "rigorous")
         bound = Bound(verdict=verdict, report=Report(engines=("intervals",)))
         return Bounded(bound, leaf=(*node.moves, tree), seconds=seconds)
 
     def _bisect(
-        self, parts: "_Parts", forms: CentredForms, sweeper: Sweeper, search: Search
+        self, parts: "_Parts", forms: CentredForms, propagator: TreePropagator, search: Search
     ) -> float:
         """Until no part is left. Gives the estimated seconds."""
         settings, system, incumbent, seconds = self.settings, forms.system, search.incumbent, 0.0
-        each = settings.term_seconds * (forms.expansion.size + 4 * sweeper.size)
+        each = settings.term_seconds * (forms.expansion.size + 4 * propagator.size)
         for depth in range(_DEEPEST + 1):
             level, seconds = system.level(incumbent), seconds + 1e-3 + each * len(parts.paths)
-            parts.boxes, swept, changed = sweeper.sweep(parts.boxes, level)
+            parts.boxes, swept, changed = propagator.sweep(parts.boxes, level)
             parts.record(swept, changed)
             parts.keep((parts.boxes[0] <= parts.boxes[1]).all(axis=0))
             if not len(parts.paths):

@@ -7,7 +7,7 @@ import numpy as np
 
 from polysdp.bounding import moves
 from polysdp.bounding.interface import Node
-from polysdp.bounding.intervals.sweeps import Sweeper
+from polysdp.bounding.intervals.propagation import TreePropagator
 from polysdp.bounding.intervals.system import System
 from polysdp.certificates.proof import Boxes, Move, Table
 from polysdp_solvers.arrays import Floats
@@ -16,8 +16,10 @@ from polysdp_solvers.arrays import Floats
 class Shrinking:
     """`seconds` estimates the work so far. Once the box is `empty`, the moves are a whole leaf."""
 
-    def __init__(self, node: Node, system: System, sweeper: Sweeper, level: float) -> None:
-        self._node, self._system, self._sweeper, self.level = node, system, sweeper, level
+    def __init__(
+        self, node: Node, system: System, propagator: TreePropagator, level: float
+    ) -> None:
+        self._node, self._system, self._propagator, self.level = node, system, propagator, level
         self.box = system.snap(np.array([node.sub.lower, node.sub.upper]))
         self.moves, self.cutoff = list(node.moves), node.cutoff
         self.seconds, self.empty = 0.0, False
@@ -39,8 +41,8 @@ class Shrinking:
     def propagate(self, rounds: int) -> None:
         """Until nothing changes, or for so many rounds."""
         for _ in range(0 if self.empty else rounds):
-            after, move, changed = self._sweeper.sweep(self.box[:, :, None], self.level)
-            self.seconds += 2e-4 + 1e-7 * self._sweeper.size
+            after, move, changed = self._propagator.sweep(self.box[:, :, None], self.level)
+            self.seconds += 2e-4 + 1e-7 * self._propagator.size
             if not len(changed):
                 return
             self.record(move)

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from polysdp.bounding.intervals.expansion import Expansion
-from polysdp.bounding.intervals.sweeps import Sweeper
+from polysdp.bounding.intervals.propagation import TreePropagator
 from polysdp.bounding.intervals.system import Constraint, System
 from polysdp.bounding.linear.pool import Pool
 from polysdp.bounding.linear.squares import Separator, convex_directions, pairs_of
@@ -20,7 +20,7 @@ class Lifting:
 
     def __init__(self, root: Subproblem, widest_square: int) -> None:
         self.system = system = System(root)
-        self.sweeper = Sweeper(system)
+        self.propagator = TreePropagator(system)
         self.nonlinear = np.zeros(system.count + 1, bool)
         for constraint in system.constraints:
             rows = constraint.polynomial.monomials

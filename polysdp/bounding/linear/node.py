@@ -36,7 +36,7 @@ class LinearNode:
     ) -> None:
         self._lifting, self._search, self._settings, self._warm = lifting, search, settings, warm
         system, self._root = lifting.system, not node.depth
-        self._path = Shrinking(node, system, lifting.sweeper, system.level(search.incumbent))
+        self._path = Shrinking(node, system, lifting.propagator, system.level(search.incumbent))
         self._value = -math.inf
         self._estimate: Estimate | None = None
         self._leaf: tuple[Boxes, ...] | None = None

@@ -13,7 +13,7 @@ from polysdp_solvers.arrays import Floats, Integers
 _NO_MOVES = batch(Move.SHRINK, np.zeros(0))
 
 
-class Sweeper:
+class TreePropagator:
     """On the constraints of a system. `size` is their number of terms."""
 
     def __init__(self, system: System, least_gain: float = 0.05) -> None:
