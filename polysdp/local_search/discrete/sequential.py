@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polysdp.local_search.continuous.general import standings
 from polysdp.local_search.highs import highs_for
 from polysdp.local_search.landscape import Landscape
 from polysdp.local_search.starts import typical_sizes
@@ -32,6 +33,8 @@ class SequentialSettings:
     penalty: float = 1e4
     # A search is given up when so many steps have not lowered its violation by a tenth.
     patience: int = 10
+    # One that fails twice in a row is at a local minimum of the violation.
+    runs: int = 2
 
 
 class SequentialLinear:
@@ -46,9 +49,16 @@ class SequentialLinear:
         """Where each start leads. The bounds may differ from row to row."""
         landscape = self._landscape
         ranges = np.minimum(landscape.upper - landscape.lower, 100 * typical_sizes(landscape))
-        rows = zip(*np.broadcast_arrays(starts, lower, upper), strict=True)
         ranges[ranges <= 0] = 1.0
-        return np.array([self._descend(x, low, high, ranges) for x, low, high in rows])
+        ends, lower, upper = np.broadcast_arrays(starts, lower, upper)
+        ends = ends.astype(float)
+        for number in range(len(ends)):
+            # A search that ends infeasible has often just run out of room, so it gets new limits.
+            for _ in range(self._settings.runs):
+                ends[number] = self._descend(ends[number], lower[number], upper[number], ranges)
+                if landscape.expired() or not standings(landscape, ends[[number]])[1][0]:
+                    break
+        return ends
 
     def _descend(self, x: Floats, lower: Floats, upper: Floats, ranges: Floats) -> Floats:
         landscape, settings, highs = self._landscape, self._settings, highs_for("descent")
