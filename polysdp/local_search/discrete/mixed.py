@@ -28,6 +28,11 @@ class MixedSearch:
         landscape, count = self._landscape, math.ceil(effort * self._batch / 2)
         starts = random_starts(landscape, 2 * count, self._relaxed.sizes)
         points = np.vstack([self._dive(starts[:count]), self.solve_fixed(starts[count:])])
+        if standings(landscape, points)[1].all():
+            # Switches that are all on, or all off, often leave the other variables most room.
+            ends = np.array([landscape.upper, landscape.lower])
+            extremes = np.where(landscape.discrete & np.isfinite(ends), ends, points[0])
+            points = np.vstack([points, self.solve_fixed(extremes)])
         points = best_first(landscape, points)
         for _ in range(_IMPROVEMENTS):
             leader = points[0]
