@@ -33,7 +33,8 @@ class SequentialSettings:
     penalty: float = 1e4
     # A search is given up when so many steps have not lowered its violation by a tenth.
     patience: int = 10
-    # One that fails twice in a row is at a local minimum of the violation.
+    # One that fails twice in a row is at a local minimum of the violation. With discrete variables
+    # it runs once, since a failure then mostly means that they were fixed wrongly.
     runs: int = 2
 
 
@@ -51,10 +52,10 @@ class SequentialLinear:
         ranges = np.minimum(landscape.upper - landscape.lower, 100 * typical_sizes(landscape))
         ranges[ranges <= 0] = 1.0
         ends, lower, upper = np.broadcast_arrays(starts, lower, upper)
-        ends = ends.astype(float)
+        ends, runs = ends.astype(float), 1 if landscape.discrete.any() else self._settings.runs
         for number in range(len(ends)):
             # A search that ends infeasible has often just run out of room, so it gets new limits.
-            for _ in range(self._settings.runs):
+            for _ in range(runs):
                 ends[number] = self._descend(ends[number], lower[number], upper[number], ranges)
                 if landscape.expired() or not standings(landscape, ends[[number]])[1][0]:
                     break
