@@ -55,10 +55,10 @@ class SequentialLinear:
         ends, runs = ends.astype(float), 1 if landscape.discrete.any() else self._settings.runs
         for number in range(len(ends)):
             # A search that ends infeasible has often just run out of room, so it gets new limits.
-            for _ in range(runs):
-                ends[number] = self._descend(ends[number], lower[number], upper[number], ranges)
-                if landscape.expired() or not standings(landscape, ends[[number]])[1][0]:
+            for run in range(runs):
+                if run and (landscape.expired() or not standings(landscape, ends[[number]])[1][0]):
                     break
+                ends[number] = self._descend(ends[number], lower[number], upper[number], ranges)
         return ends
 
     def _descend(self, x: Floats, lower: Floats, upper: Floats, ranges: Floats) -> Floats:
